@@ -13,7 +13,7 @@ import numpy as np
 from jaxrel.engine.batches import Columns, Rows, in_batches, kernel, put, take
 from jaxrel.engine.points import solve_curves
 from jaxrel.numerics import chebyshev
-from jaxrel.reliability.source import Source, is_costly
+from jaxrel.reliability.source import Solver, Source
 from jaxrel.status import Status
 
 NEGLIGIBLE_BETA = 8.0
@@ -43,7 +43,8 @@ class CurveSpec:
     gradients: tuple[str, ...]
     are_shared: bool = False
     are_many: bool = False  # so many that every block is full of them
-    are_thorough: bool = False
+    are_dense: bool = False  # so that a narrow bump in β(p) is seen
+    pilot: Solver | None = None
 
     @property
     def parameters(self) -> set[str]:
@@ -59,9 +60,9 @@ class CurveSpec:
         """Few nodes only find the place of a minimum; many also spare the readings there."""
         if self.source.is_linear:
             return 2
-        if is_costly(self.source):
+        if self.source.is_costly:
             return 32
-        return 256 if self.are_thorough else 64 if self.are_shared else 16
+        return 256 if self.are_dense else 64 if self.are_shared else 16
 
 
 class Curves:
@@ -74,10 +75,12 @@ class Curves:
         self.lower, self.upper = logarithm("p_min"), logarithm("p_max")
         self._shifts = np.stack([logarithm(ratio) for ratio in spec.ratios], axis=1)
         first, last = self.lower - self._shifts.max(axis=1), self.upper - self._shifts.min(axis=1)
-        self._last = last = self._where_negligible(first, last) if is_costly(spec.source) else last
+        if spec.pilot or spec.source.is_costly:
+            last = self._where_negligible(first, last)
+        self._last = last
         self._middle, self._half = (first + last)[:, None] / 2, (last - first)[:, None] / 2
         self._nodes = self._middle + self._half * chebyshev.nodes(spec.survey_nodes)
-        self._survey = self._solve(np.arange(count), self._nodes, spec.are_many)
+        self._survey = self._solve(np.arange(count), self._nodes)
         self._series = chebyshev.fit(self._survey.beta)
         self._gradient_series = chebyshev.fit(self._survey.gradients)
 
@@ -92,6 +95,10 @@ class Curves:
         beta = self._survey.beta[:, 0].clip(-NEGLIGIBLE_BETA, NEGLIGIBLE_BETA)
         return np.asarray((np.diff(beta) < -1e-3).any(axis=1))
 
+    def are_known(self, tolerance: float) -> np.ndarray:
+        """Whether each series gives β so well that the method need not be asked again."""
+        return np.asarray(self._series_error <= tolerance)
+
     def read(
         self,
         curves: np.ndarray,
@@ -99,31 +106,47 @@ class Curves:
         tolerance: float,
         *,
         gradients: bool = False,
-        in_turn: bool = False,
+        spares_tail: bool = False,
     ) -> Readings:
-        """Every reading of the objective, at a row of `log_p` for each of `curves`."""
-        is_rough = ~(self._series_error[curves] <= tolerance)
+        """Every reading of the objective, at a row of `log_p` for each of `curves`.
+
+        If it `spares_tail`, nothing fails beyond the survey, which makes any cost there too low.
+        """
+        is_rough = ~self.are_known(tolerance)[curves]
         if gradients:
             is_rough |= np.isnan(self._gradient_series[curves, ..., 0]).any(axis=(1, 2))
         at = (log_p[:, None] - self._shifts[curves, :, None]).reshape(curves.size, -1)
         is_beyond = at > self._last[curves, None] + 1e-9
         is_rough |= gradients & is_beyond.any(axis=1)
+        if spares_tail := spares_tail and self.has_tail:
+            at = np.minimum(at, self._last[curves, None])
         if is_rough.all():
-            found = self._solve(curves, at, in_turn)
+            found = self._solve(curves, at)
         else:
             found = self._interpolate(curves, at, gradients)
             if is_rough.any():
-                put(found, is_rough, self._solve(curves[is_rough], at[is_rough], in_turn))
-            if (is_left := is_beyond & ~is_rough[:, None]).any():
+                put(found, is_rough, self._solve(curves[is_rough], at[is_rough]))
+            if not spares_tail and (is_left := is_beyond & ~is_rough[:, None]).any():
                 row, point = np.nonzero(is_left)
-                solved = self._solve(curves[row], at[row, point, None], in_turn=False)
-                found.beta[row, :, point] = solved.beta[..., 0]
+                found.beta[row, :, point] = self._solve(curves[row], at[row, point, None]).beta[
+                    ..., 0
+                ]
+        if spares_tail:
+            np.copyto(found.beta, np.inf, where=is_beyond[:, None])
 
         # A source gives several indices or is read at several ratios, never both.
         rows, points = log_p.shape
         rates = found.gradients.reshape(*found.gradients.shape[:3], len(self.spec.ratios), points)
         rates = rates.swapaxes(2, 3).reshape(rows, self.spec.noise.size, -1, points)
         return found._replace(beta=found.beta.reshape(rows, -1, points), gradients=rates)
+
+    @property
+    def has_tail(self) -> bool:
+        """Whether the survey ends where a pilot says that Pf has become negligible."""
+        return self.spec.pilot is not None
+
+    def is_in_tail(self, curves: np.ndarray, log_p: np.ndarray) -> np.ndarray:
+        return np.asarray(log_p - self._shifts[curves].min(axis=1) > self._last[curves] + 1e-9)
 
     def scan_nodes(self, curves: np.ndarray, count: int) -> np.ndarray:
         """ln p from bound to bound, with four nodes in five where any reading is not negligible."""
@@ -139,9 +162,16 @@ class Curves:
         return np.asarray(log_p)
 
     def _where_negligible(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
-        """A costly curve is surveyed only as far as it matters, where few nodes can describe it."""
-        log_p = np.linspace(first, last, 9, axis=1)
-        beta = self._solve(np.arange(self.count), log_p, in_turn=False).beta[:, 0]
+        """A curve is surveyed only as far as it matters, where few nodes can describe it."""
+        log_p = np.linspace(
+            first, last, 9 if self.spec.are_many or not self.has_tail else 24, axis=1
+        )
+        solver = self.spec.pilot or self.spec.source
+        found = solve_curves(solver, self._columns, np.exp(log_p), (), in_turn=False)
+        beta = with_certainties(found.beta.reshape(log_p.size, -1), found.status)
+        beta = beta[:, 0].reshape(-1, self.count).T
+        if self.has_tail:
+            beta = bounded(beta)
         return _last_below(NEGLIGIBLE_BETA - 1, log_p, beta)
 
     def _interpolate(self, curves: np.ndarray, log_p: np.ndarray, gradients: bool) -> Readings:
@@ -154,9 +184,10 @@ class Curves:
         status, error = self._survey.status[curves], self._survey.error[curves]
         return Readings(beta, rates, status, error, np.zeros(curves.size, bool))
 
-    def _solve(self, curves: np.ndarray, log_p: np.ndarray, in_turn: bool) -> Readings:
+    def _solve(self, curves: np.ndarray, log_p: np.ndarray) -> Readings:
         spec, (rows, points) = self.spec, log_p.shape
         columns, p = take(self._columns, curves), np.exp(log_p)
+        in_turn = spec.are_many and points > 1
         solved = solve_curves(spec.source, columns, p, spec.gradients, in_turn=in_turn)
         beta = with_certainties(solved.beta.reshape(log_p.size, -1), solved.status)
         rates = solved.gradients.reshape(points, rows, beta.shape[1], len(self.spec.gradients))

@@ -8,7 +8,7 @@ from jaxrel.engine.batches import Results
 from jaxrel.engine.blocks import Block
 from jaxrel.engine.grid import Execution, Grid, map_blocks
 from jaxrel.engine.reader import Reader, curve_names, is_shared
-from jaxrel.reliability.source import Source, is_costly
+from jaxrel.reliability.source import Source
 from jaxrel.status import Status
 
 _MOST_STEPS = 60
@@ -36,7 +36,7 @@ def design_map(source: Source, grid: Grid, target: str, execution: Execution) ->
 
 
 def root_tolerance(source: Source) -> float:
-    return source.noise[0] / 2 if is_costly(source) and source.noise[0] else 1e-7
+    return source.noise[0] / 2 if source.is_costly and source.noise[0] else 1e-7
 
 
 def find_root(

@@ -14,11 +14,12 @@ from jaxrel.engine.optima import solve_optima
 from jaxrel.engine.points import solve_points
 from jaxrel.engine.polish import Request
 from jaxrel.engine.reader import Reader, curve_names, is_shared
+from jaxrel.reliability.builtin import built_in_basis
 from jaxrel.reliability.methods import Analysis
-from jaxrel.reliability.source import Source, is_costly
+from jaxrel.reliability.source import Source
 from jaxrel.status import Status, is_solved
 
-_FEW_CURVES, _FEW_POINTS = 8, 1000  # so few that the search from many starts takes no time
+_FEW_CURVES = 8  # so few that a dense survey takes no time
 _INDICES_AT_ONCE = 2**16
 _SMALL_BATCH, _LARGE_BATCH = 2**13, 2**16
 _MANY_CURVES = 2000
@@ -39,24 +40,35 @@ def optimum_map(
     cell_parameters = {*objective.parameters, "p_min", "p_max"} - {"p"}
     fields = grid.only(spec.parameters | cell_parameters)
     curves, cells = grid.count(spec.parameters), grid.count(fields)
-    source = _thorough_if(curves <= _FEW_CURVES, source)
     are_shared = cells >= _SHARED * curves
     spec = replace(
         spec,
-        source=source,
         are_shared=are_shared,
-        are_thorough=isinstance(source, Analysis) and source.thorough,
+        are_dense=isinstance(source, Analysis)
+        and not built_in_basis(source.model)
+        and (source.thorough or curves <= _FEW_CURVES),
+        # The last dip may lie anywhere, so the tail is spared only where it is too dear.
+        pilot=source.pilot if source.is_costly or not objective.rightmost else None,
         are_many=curves >= _MANY_CURVES and not are_shared,
     )
     batch = _LARGE_BATCH if are_shared and cells > _LARGE_BATCH else _SMALL_BATCH
-    request = Request(objective, batch, gradients, curve_gradients, breakdown, source.is_sampled)
+    request = Request(
+        objective,
+        batch,
+        gradients,
+        curve_gradients,
+        breakdown,
+        "pf_cov" if source.is_sampled else None,
+    )
 
     def solve(block: Block) -> Results:
         curves = Curves(spec, block.per_group(spec.parameters), block.groups)
         values = block.per_cell(cell_parameters)
         return flag_missing_gradients(solve_optima(request, curves, values, block.each, block.room))
 
-    most_curves = 1 if is_costly(source) else min(_SMALL_BATCH, 8 * source.attempts[0].batch)
+    most_curves = (
+        min(_SMALL_BATCH, 16 * source.attempts[0].batch) if source.attempts[0].batch > 1 else 1
+    )
     return map_blocks(solve, fields, spec.parameters, most_curves, execution)
 
 
@@ -64,10 +76,9 @@ def reliability_map(
     analysis: Analysis, grid: Grid, execution: Execution, *, gradients: tuple[str, ...] = ()
 ) -> Results:
     names = analysis.parameters
-    source = _thorough_if(grid.count(names) <= _FEW_POINTS, analysis)
 
     def solve(block: Block) -> Results:
-        points = solve_points(source, block.per_cell(names), block.groups, gradients)
+        points = solve_points(analysis, block.per_cell(names), block.groups, gradients)
         results = {"beta": points.beta, "pf": ndtr(-points.beta), "status": points.status}
         if analysis.is_sampled:
             results["pf_cov"] = np.where(points.status == Status.OK, points.error, np.nan)
@@ -75,14 +86,13 @@ def reliability_map(
             results[f"dbeta_d_{name}"] = rate
         return flag_missing_gradients(results)
 
-    return map_blocks(solve, grid.only(names), names, source.attempts[0].batch * 16, execution)
+    return map_blocks(solve, grid.only(names), names, analysis.attempts[0].batch * 16, execution)
 
 
 def index_map(source: Source, grid: Grid, execution: Execution) -> Results:
     """A source's indices at the grid's p, in a last dimension of `beta`, and a `status`."""
     names = set(source.parameters)
     interpolates = "p" in names and is_shared(source, grid, names)
-    source = _thorough_if(grid.count(names) <= _FEW_POINTS, source)
 
     def solve(block: Block) -> Results:
         cells = np.arange(block.groups * block.each)
@@ -96,10 +106,6 @@ def index_map(source: Source, grid: Grid, execution: Execution) -> Results:
     batch = source.attempts[0].batch
     found = map_blocks(solve, grid.only(names), curve_names(source), 4 * batch, execution)
     return {"status": found.pop("status"), "beta": np.stack(list(found.values()), axis=-1)}
-
-
-def _thorough_if(is_small: bool, source: Source) -> Source:
-    return replace(source, thorough=True) if is_small and isinstance(source, Analysis) else source
 
 
 def flag_missing_gradients(results: Results) -> Results:

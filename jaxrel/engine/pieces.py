@@ -66,13 +66,11 @@ class Diagnosis(NamedTuple):
         return np.asarray(np.ptp(self.beta, axis=-1).max(axis=-1))
 
 
-def fit_pieces(
-    curves: Curves, windows: Windows, *, in_turn: bool = False
-) -> tuple[Pieces, Diagnosis]:
+def fit_pieces(curves: Curves, windows: Windows) -> tuple[Pieces, Diagnosis]:
     middle, half = (windows.upper + windows.lower) / 2, (windows.upper - windows.lower) / 2
     nodes = chebyshev.nodes(2 if curves.spec.source.is_linear else _NODES)
     log_p = middle[:, None] + half[:, None] * nodes
-    readings = curves.read(windows.curve, log_p, _SERIES_TOLERANCE, gradients=True, in_turn=in_turn)
+    readings = curves.read(windows.curve, log_p, _SERIES_TOLERANCE, gradients=True)
     beta, rates = readings.beta, readings.gradients
 
     # Where a probability is 0 or 1 throughout, β is a constant. The answer's stays, if it has one.
@@ -93,7 +91,7 @@ def fit_pieces(
     pieces = Pieces(
         middle,
         half,
-        (windows.start - middle) / half,
+        np.nan_to_num((windows.start - middle) / half),
         np.moveaxis(chebyshev.powers(series), 0, -1),
         chebyshev.powers(gradient_series).transpose(2, 1, 3, 0),
         windows.lower == curves.lower[windows.curve],

@@ -1,6 +1,5 @@
 """β at many points. Only the points that one attempt leaves open go on to the next."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -12,7 +11,9 @@ from jax import Array
 from jaxrel.engine.batches import Columns, Rows, in_batches, kernel, put, take, with_retries
 from jaxrel.formulas import Values
 from jaxrel.reliability.estimate import Estimate, deserves_retry
-from jaxrel.reliability.source import Attempt, Source
+from jaxrel.reliability.source import Attempt, Solver
+
+_STRETCH = 8  # points that are solved in turn
 
 
 class Points(NamedTuple):
@@ -25,7 +26,7 @@ class Points(NamedTuple):
 
 
 def solve_points(
-    source: Source, columns: Columns, count: int, gradients: tuple[str, ...] = ()
+    source: Solver, columns: Columns, count: int, gradients: tuple[str, ...] = ()
 ) -> Points:
     attempts = [partial(_attempt, attempt, gradients) for attempt in source.attempts]
     read = {name: columns[name] for name in source.parameters}
@@ -33,7 +34,7 @@ def solve_points(
 
 
 def solve_curves(
-    source: Source, columns: Columns, p: np.ndarray, gradients: tuple[str, ...], *, in_turn: bool
+    source: Solver, columns: Columns, p: np.ndarray, gradients: tuple[str, ...], *, in_turn: bool
 ) -> Points:
     """At a row of `p` for each curve; the result has the first point of every curve first.
 
@@ -45,8 +46,18 @@ def solve_curves(
     if not (in_turn and first.solve_along):
         every = take(each, np.tile(np.arange(curves), count)) | {"p": p.T.ravel()}
         return solve_points(source, every, p.size, gradients)
-    found = _attempt(Attempt(first.solve_along, first.batch), gradients, each | {"p": p}, curves)
-    points = Points(*(part.swapaxes(0, 1).reshape(p.size, *part.shape[2:]) for part in found))
+    # Rows of one length share a compilation. The last is filled up with its last point.
+    stretches = -(-count // _STRETCH)
+    padded = np.pad(p, ((0, 0), (0, stretches * _STRETCH - count)), mode="edge")
+    rows = padded.reshape(curves, stretches, _STRETCH).swapaxes(0, 1).reshape(-1, _STRETCH)
+    given = take(each, np.tile(np.arange(curves), stretches)) | {"p": rows}
+    found = _attempt(first._replace(solve=first.solve_along), gradients, given, len(rows))
+
+    def by_point(part: np.ndarray) -> np.ndarray:
+        by_stretch = part.reshape(stretches, curves, *part.shape[1:]).swapaxes(1, 2)
+        return by_stretch.reshape(padded.size, *part.shape[2:])[: p.size]
+
+    points = Points(*map(by_point, found))
     if (unsolved := np.flatnonzero(deserves_retry(points.status))).size:
         afresh = take(each, unsolved % curves) | {"p": p.T.ravel()[unsolved]}
         put(points, unsolved, solve_points(source, afresh, unsolved.size, gradients))
@@ -55,28 +66,29 @@ def solve_curves(
 
 def _attempt(attempt: Attempt, gradients: tuple[str, ...], columns: Columns, count: int) -> Points:
     def compute(rows: Rows) -> tuple[Array, ...]:
-        return _solve(attempt.solve, gradients, attempt.batch, take(columns, rows))
+        return _solve(attempt, gradients, take(columns, rows))
 
     return Points(*map(np.asarray, in_batches(compute, count, attempt.batch)))
 
 
-@kernel("solve", "gradients", "batch")
-def _solve(
-    solve: Callable[[Values], Estimate], gradients: tuple[str, ...], batch: int, columns: Values
-) -> tuple[Array, ...]:
-    def solve_one(values: Values) -> tuple[Array, ...]:
+@kernel("attempt", "gradients")
+def _solve(attempt: Attempt, gradients: tuple[str, ...], columns: Values) -> tuple[Array, ...]:
+    def with_gradients(values: Values) -> tuple[Array, ...]:
         if not gradients:
-            found = solve(values)
+            found = attempt.solve(values)
             return *found, jnp.zeros((*found.beta.shape, 0))
 
-        def beta(chosen: Array) -> tuple[Array, Estimate]:
-            found = solve({**values, **dict(zip(gradients, chosen, strict=True))})
+        def beta(changes: Array) -> tuple[Array, Estimate]:
+            moved = {k: values[k] + change for k, change in zip(gradients, changes, strict=True)}
+            found = attempt.solve({**values, **moved})
             return found.beta, found
 
-        rates, found = jax.jacfwd(beta, has_aux=True)(jnp.stack([values[k] for k in gradients]))
+        rates, found = jax.jacfwd(beta, has_aux=True)(jnp.zeros(len(gradients)))
         return *found, rates
 
-    if batch == 1:  # a loop under vmap copies its whole state at every step
-        only = solve_one({name: jnp.reshape(column, ()) for name, column in columns.items()})
+    if attempt.takes_columns and columns:
+        return with_gradients(columns)
+    if attempt.batch == 1:  # a loop under vmap copies its whole state at every step
+        only = with_gradients({name: jnp.reshape(column, ()) for name, column in columns.items()})
         return tuple(part[None] for part in only)
-    return jax.vmap(solve_one, axis_size=batch)(columns)
+    return jax.vmap(with_gradients, axis_size=attempt.batch)(columns)

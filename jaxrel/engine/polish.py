@@ -30,7 +30,15 @@ class Request:
     gradients: tuple[str, ...] = ()
     curve_gradients: tuple[str, ...] = ()  # those of them that the model reads
     breakdown: bool = False
-    sampling_error: bool = False
+    error: str | None = None  # the name under which to report that of Pf
+
+    @property
+    def results(self) -> list[str]:
+        names = ["p_opt", "beta_opt", "pf_opt", "cost_opt", "status"]
+        names += ["beta_life", "pf_life"] * ("pf_life" in self.objective.readings)
+        names += [name for name, _ in self.objective.terms] * self.breakdown
+        names += [self.error] if self.error else []
+        return names + [f"dbeta_opt_d_{name}" for name in self.gradients]
 
 
 def polish(
@@ -113,8 +121,8 @@ def _solve_cell(request: Request, steps: int, piece: Pieces, values: Values) -> 
         results |= {"beta_life": betas[life], "pf_life": probabilities[life]}
     if request.breakdown:
         results |= objective.breakdown({**values, "p": p}, probabilities)
-    if request.sampling_error:
-        results["pf_cov"] = jnp.asarray(piece.error)
+    if request.error:
+        results[request.error] = jnp.asarray(piece.error)
     if request.gradients:
         rates = _gradients(request, piece, values, t, at_lower, at_upper)
         results |= {f"dbeta_opt_d_{name}": rate for name, rate in rates.items()}

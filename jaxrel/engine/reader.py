@@ -12,7 +12,7 @@ from jaxrel.engine.curves import with_certainties
 from jaxrel.engine.grid import Grid
 from jaxrel.engine.points import solve_points
 from jaxrel.numerics import chebyshev
-from jaxrel.reliability.source import Source, is_costly
+from jaxrel.reliability.source import Source
 from jaxrel.status import Status
 
 _WIDTH, _NODES = 0.25, 8
@@ -75,7 +75,7 @@ class Reader:
         log_p = _WIDTH * (stretch[:, None] - _STRETCHES + (chebyshev.nodes(_NODES) + 1) / 2)
         beta, _ = self._solve(np.repeat(curves, _NODES), np.exp(log_p).ravel())
         series = chebyshev.fit(beta.reshape(keys.size, _NODES, -1).swapaxes(1, 2))
-        tolerance = np.maximum(_TOLERANCE, np.array(self._source.noise) * is_costly(self._source))
+        tolerance = np.maximum(_TOLERANCE, np.array(self._source.noise) * self._source.is_costly)
         tails = np.maximum(np.abs(series[..., -1]), 0.2 * np.abs(series[..., -2]))
         series[~(tails <= tolerance).all(axis=1)] = np.nan
         return series

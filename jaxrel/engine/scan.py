@@ -1,7 +1,8 @@
 """Scans of the cost over nodes that many cells share, which say where to look for the minimum."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,14 +24,20 @@ _MARGIN = 0.05
 
 
 class Table(NamedTuple):
+    curve: np.ndarray  # row
     log_p: np.ndarray  # row, node
     beta: np.ndarray  # row, reading, node
 
 
 class Dips(NamedTuple):
-    node: np.ndarray  # cell, dip
-    depth: np.ndarray
-    is_candidate: np.ndarray
+    """Stretches of a table that may hold a cell's minimum, by their nodes. A cell may have many."""
+
+    cell: np.ndarray
+    lower: np.ndarray
+    start: np.ndarray
+    upper: np.ndarray
+    depth: np.ndarray  # the cost at the start
+    is_rough: np.ndarray  # whether the cost has a step, a kink or a steep rise there
 
 
 def scan_for_one_dip(objective: Objective, table: Table, values: Columns, each: int) -> np.ndarray:
@@ -47,7 +54,7 @@ def scan_for_one_dip(objective: Objective, table: Table, values: Columns, each: 
     in_rows = {k: sliding_window_view(v, width) if v.ndim else v for k, v in values.items()}
 
     def compute(rows: Rows) -> Array:
-        log_p, beta = (part[curve_of_row[rows]] for part in table)
+        log_p, beta = (part[curve_of_row[rows]] for part in table[1:])
         return _one_dip(objective, width, log_p, beta, take(in_rows, first_cells[rows]))
 
     size = min(_CELLS_PER_BATCH // width, 1024)
@@ -89,13 +96,25 @@ def scan_for_dips(
     objective: Objective, table: Table, row_of_cell: np.ndarray, values: Columns, count: int
 ) -> Dips:
     """Up to `count` local minima of each cell that might be its global one."""
+    scan = partial(_dips, objective, count)
+    nodes, depths, is_candidate = scan_cells(scan, table, row_of_cell, values)
+    cells, start = np.nonzero(is_candidate)[0], nodes[is_candidate]
+    lower, upper = np.maximum(start - 1, 0), np.minimum(start + 1, table.log_p.shape[1] - 1)
+    return Dips(cells, lower, start, upper, depths[is_candidate], np.zeros(cells.size, bool))
 
-    def compute(rows: Rows) -> tuple[Array, ...]:
-        log_p, beta = (part[row_of_cell[rows]] for part in table)
+
+def scan_cells(
+    scan: Callable[[Any, Any, Any], Any], table: Table, row_of_cell: np.ndarray, values: Columns
+) -> list[np.ndarray]:
+    """`scan` is a kernel of each cell's ln p, β and parameters."""
+
+    def compute(rows: Rows) -> Any:
+        log_p, beta = (part[row_of_cell[rows]] for part in table[1:])
         chosen = {name: np.broadcast_to(v, len(log_p)) for name, v in take(values, rows).items()}
-        return _dips(objective, count, log_p, beta, chosen)
+        return scan(log_p, beta, chosen)
 
-    return Dips(*map(np.asarray, in_batches(compute, row_of_cell.size, 128)))
+    batch = 128 if table.log_p.shape[1] > 100 else 1024
+    return list(map(np.asarray, in_batches(compute, row_of_cell.size, batch)))
 
 
 @kernel("objective", "count")

@@ -97,7 +97,7 @@ def _problem(
     if objective not in over_years.OVER_THE_YEARS:
         if resistance_left is not None:
             raise InputError(f'resistance_left has no use with the objective "{objective}".')
-        return _Problem(Analysis(model, method, precision, seed, thorough=True), costs, given, own)
+        return _Problem(Analysis(model, method, precision, seed), costs, given, own)
 
     over_years.check_method(objective, method)
     over_years.check_load_of(model, given)

@@ -16,7 +16,7 @@ from jaxrel.reliability.ageing.sources import YearByYear, resolved
 from jaxrel.reliability.ageing.survival import Ageing
 from jaxrel.reliability.builtin import as_model, is_built_in
 from jaxrel.reliability.design_point import DesignPoint
-from jaxrel.reliability.form import Effort
+from jaxrel.reliability.form import Effort, locate, locate_surely
 from jaxrel.reliability.methods import Analysis
 from jaxrel.reliability.model import Model, defaults
 from jaxrel.reliability.source import Source
@@ -43,7 +43,7 @@ def reliability_index(
     >>> round(float(reliability_index(p=4.861968)), 4)
     3.8093
     """
-    return _index(Analysis(as_model(model), method, precision, seed, thorough=True), parameters)
+    return _index(Analysis(as_model(model), method, precision, seed), parameters)
 
 
 def failure_probability(model: str | Model = "lognormal", **arguments: Any) -> Array:
@@ -61,7 +61,7 @@ def lifetime_index(
     **parameters: ArrayLike,
 ) -> Array:
     """β over `life` years without ageing, with the dependence between the years."""
-    annual = Analysis(as_model(model), method, precision, seed, thorough=True)
+    annual = Analysis(as_model(model), method, precision, seed)
     check_load_of(annual.model, parameters)
     return _index(over_life(annual), {**parameters, "life": life})
 
@@ -100,5 +100,6 @@ def _beta(source: Source, values: Values) -> Array:
 
 
 def _design_point(model: Model, values: Values) -> DesignPoint:
-    effort = Effort.QUICK if is_built_in(model) else Effort.THOROUGH
-    return reliability.design_point(model, values, effort)
+    is_plain = is_built_in(model)
+    located = locate(model, values, Effort.WIDE) if is_plain else locate_surely(model, values)
+    return reliability.design_point(model, values, located)

@@ -3,7 +3,9 @@
 from functools import cache
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from numpy.polynomial import chebyshev
 
 from jaxrel.numerics import AnyArray
@@ -47,3 +49,12 @@ def evaluate(series: AnyArray, t: Any) -> AnyArray:
         current, previous = following, current
     value: AnyArray = series[..., 0] + t * current - previous
     return value
+
+
+def basis(t: Array, count: int) -> Array:
+    """The polynomials of the first degrees at t, along a new last axis, by doubling their number."""
+    known = jnp.stack([jnp.ones_like(t), t], axis=-1)
+    while known.shape[-1] < count:
+        following = 2 * known[..., -1:] * known[..., 1:] - known[..., -2::-1]
+        known = jnp.concatenate([known, following], axis=-1)
+    return known[..., :count]

@@ -1,5 +1,7 @@
 """Rules for the mean of a function of independent standard normal variables."""
 
+import math
+from collections import defaultdict
 from functools import cache
 from itertools import product
 from typing import NamedTuple
@@ -9,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.polynomial.hermite_e import hermegauss
-from scipy.special import ndtri
+from scipy.linalg import block_diag
 
 
 class Rule(NamedTuple):
@@ -27,17 +29,89 @@ def gauss_hermite(order: int, dimensions: int) -> Rule:
     return Rule(nodes[indices][keep], log_weights[keep])
 
 
-# Points and Korobov multiplier by dimension: Fibonacci numbers in two, a search in three.
-_LATTICES = {0: (1, 1), 1: (4096, 1), 2: (28657, 17711), 3: (65521, 4527)}
+class Pair(NamedTuple):
+    """A fine and a coarse rule on one set of nodes. Their difference bounds the coarse one's error."""
+
+    nodes: np.ndarray  # a row each
+    weights: np.ndarray  # the fine rule's, and the coarse one's; some are negative
 
 
 @cache
-def lattice(dimensions: int, shift: float) -> Rule:
-    """A rank-1 lattice, for integrands with kinks: no two of its nodes share a coordinate."""
-    count, multiplier = _LATTICES[dimensions]
-    generator = multiplier ** np.arange(dimensions) % count
-    uniform = (np.outer(np.arange(count), generator) % count + shift) / count
-    return Rule(ndtri(uniform), np.full(count, -np.log(count)))
+def product_pair(orders: tuple[int, int], dimensions: int) -> Pair:
+    """Two product rules of Gauss and Hermite, the coarse one first."""
+    coarse, fine = (gauss_hermite(order, dimensions) for order in orders)
+    weights = block_diag(np.exp(fine.log_weights), np.exp(coarse.log_weights))
+    return Pair(np.concatenate([fine.nodes, coarse.nodes]), weights)
+
+
+@cache
+def sparse_pair(levels: tuple[float, float], dimensions: int) -> Pair:
+    """Two of Smolyak's (1963) sparse grids of Gauss–Hermite rules, the coarse one first.
+
+    The integrand must depend most on its first variables: later ones get fewer nodes.
+    """
+    prices = 1 + _SPARSE_TAPER * np.log2(np.arange(1, dimensions + 1))
+    weights: dict[tuple[tuple[int, float], ...], np.ndarray] = defaultdict(lambda: np.zeros(2))
+
+    def add(term: dict[int, int], price: float) -> None:
+        """A term is a product of gains, each in one variable, from one order to the next."""
+        is_in_rule = np.array([1.0, price <= levels[0]])
+        for factors in product(*map(_gain, term.values())):
+            node = tuple((k, x) for k, (x, _) in zip(term, factors, strict=True) if x)
+            weights[node] += math.prod(weight for _, weight in factors) * is_in_rule
+        for k in range(max(term, default=0), dimensions):
+            if price + prices[k] <= levels[1]:
+                add(term | {k: term.get(k, 0) + 1}, price + prices[k])
+
+    add({}, 0.0)
+    used = {node: pair for node, pair in weights.items() if np.abs(pair).max() > 1e-13}
+    nodes = np.array([[dict(node).get(k, 0.0) for k in range(dimensions)] for node in used])
+    return Pair(nodes, np.transpose(list(used.values())))
+
+
+_SPARSE_TAPER = 0.3
+
+
+@cache
+def _gain(level: int) -> list[tuple[float, float]]:
+    """The nodes and weights of the rule of order 2·level + 1, less those of the one before."""
+    gain: dict[float, float] = defaultdict(float)
+    for sign, order in ((1, 2 * level + 1), (-1, 2 * level - 1)):
+        nodes, weights = hermegauss(order)
+        for node, weight in zip(nodes, weights / weights.sum(), strict=True):
+            gain[float(node) if abs(node) > 1e-9 else 0.0] += sign * weight
+    return list(gain.items())
+
+
+SOBOL_COPIES, SOBOL_CHUNK = 4, 256
+_SOBOL_BITS = 30
+
+
+def sobol(chunk: Array, dimensions: int) -> Array:
+    """A chunk of standard normal Sobol points of each of a few randomly shifted copies, in columns.
+
+    The first 2ᵏ chunks together are an even net, so a rule can be doubled without losing work.
+    """
+    first, steps = _sobol_parts(dimensions)
+    for bit, step in enumerate(steps):
+        first = first ^ jnp.where(chunk >> bit & 1, step[:, None], 0)
+    return jax.scipy.special.ndtri((first + 0.5) / 2**_SOBOL_BITS)
+
+
+@cache
+def _sobol_parts(dimensions: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first chunk of every copy as integers, and what each bit of a chunk's number flips."""
+    from scipy.stats import qmc  # slow to import, and seldom needed
+
+    def points(start: int, count: int) -> np.ndarray:
+        sequence = qmc.Sobol(max(dimensions, 1), scramble=False, bits=_SOBOL_BITS)
+        found = (sequence.fast_forward(start) if start else sequence).random(count)
+        return np.asarray(found[:, :dimensions] * 2**_SOBOL_BITS).astype(np.int32)
+
+    # RandomState, unlike Generator, gives the same numbers in every release of NumPy.
+    shifts = np.random.RandomState(0).randint(2**_SOBOL_BITS, size=(SOBOL_COPIES, dimensions))
+    first = np.concatenate([points(0, SOBOL_CHUNK) ^ shift.astype(np.int32) for shift in shifts])
+    return first.T, np.concatenate([points(SOBOL_CHUNK << bit, 1) for bit in range(11)])
 
 
 # From a search, component by component, for a low P₂ error at every size from 2¹¹ to 2¹⁸.

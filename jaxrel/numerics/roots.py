@@ -22,12 +22,22 @@ def derivative(function: Function) -> Function:
 def implicit_root(function: Function, root: Array) -> Array:
     """Give a root, already found, its derivatives of any order in what `function` closes over."""
 
+    if root.ndim == 0:
+        return implicit_roots(function, root)
+
     def solve(linear: Function, right: Array) -> Array:
-        if right.ndim == 0:
-            return right / linear(jnp.ones_like(right))
         return jnp.asarray(jnp.linalg.solve(jax.jacfwd(linear)(right), right))
 
     return jnp.asarray(lax.custom_root(function, root, lambda _, found: found, solve))
+
+
+def implicit_roots(function: Function, roots: Array) -> Array:
+    """The same for a function that acts on each element by itself, which needs no matrix."""
+
+    def solve(linear: Function, right: Array) -> Array:
+        return right / linear(jnp.ones_like(right))
+
+    return jnp.asarray(lax.custom_root(function, roots, lambda _, found: found, solve))
 
 
 def bisect(function: Function, inside: Array, outside: Array, steps: int) -> tuple[Array, Array]:

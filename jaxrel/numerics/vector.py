@@ -1,12 +1,14 @@
-"""A vector that keeps a few components as separate scalars.
+"""A vector for each of many cases, laid out so that XLA's CPU loops run along the cases.
 
-Under `vmap` an array of three components becomes rows of three, which XLA's CPU loops do not
-vectorise. Three scalars become three long arrays, which they do.
+An array has the components first, and then the cases, if it is for several. Under `vmap` the cases
+would come first, in rows of three that do not vectorise. So a few components are kept apart.
 """
 
 import operator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -14,20 +16,28 @@ from jax import Array
 from jax.typing import ArrayLike
 
 FEW = 8  # beyond this, unrolling costs more in compilation than it saves
+_FEW_WITH_CASES = 4
+_LONGEST_CHAIN = 32
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Vector:
+    """The `parts` are the components, or else one array of them all."""
+
     parts: tuple[Array, ...]
 
     @classmethod
-    def of(cls, array: Array) -> "Vector":
-        return cls(tuple(jnp.unstack(array)) if array.size <= FEW else (array,))
+    def of(cls, rows: Array | Sequence[Array]) -> "Vector":
+        if 1 < len(rows) <= (_FEW_WITH_CASES if jnp.ndim(rows[0]) else FEW):
+            return cls(tuple(jnp.unstack(rows) if isinstance(rows, Array) else rows))
+        return cls((jnp.asarray(rows),))
 
     @property
     def array(self) -> Array:
-        return jnp.concatenate([jnp.atleast_1d(part) for part in self.parts])
+        return self.parts[0] if len(self.parts) == 1 else jnp.stack(self.parts)
 
     @property
     def length(self) -> Array:
@@ -43,5 +53,24 @@ class Vector:
         return Vector(tuple(part * factor for part in self.parts))
 
     def __matmul__(self, other: "Vector") -> Array:
-        products = map(operator.mul, self.parts, other.parts)
-        return reduce(operator.add, map(jnp.sum, products))
+        products = list(map(operator.mul, self.parts, other.parts))
+        return total(products[0]) if len(products) == 1 else reduce(operator.add, products)
+
+
+def total(rows: Array) -> Array:
+    """The sum over the first axis. Written out, it fuses with what comes before and after it."""
+    if rows.ndim == 1 or len(rows) > _LONGEST_CHAIN:
+        return rows.sum(axis=0)
+    return reduce(operator.add, jnp.unstack(rows))
+
+
+def for_all(constant: ArrayLike, cases: tuple[int, ...]) -> Array:
+    """The same array for every case."""
+    return jnp.broadcast_to(
+        jnp.expand_dims(constant, (-1,) * len(cases)), (*jnp.shape(constant), *cases)
+    )
+
+
+def case_by_case(function: Function, cases: tuple[int, ...], out_axis: int = -1) -> Function:
+    """A function of one case, for arguments whose last axis is the cases, if there are several."""
+    return cast(Function, jax.vmap(function, -1, out_axis)) if cases else function

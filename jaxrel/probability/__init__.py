@@ -3,7 +3,7 @@
 from jaxrel.probability.families.lognormal import log_std
 from jaxrel.probability.family import Marginal
 from jaxrel.probability.marginals import check_keys, check_numbers, marginal
-from jaxrel.probability.nataf import correlation_factor, normal_correlation
+from jaxrel.probability.nataf import correlation_factor, lognormal_correlation, normal_correlation
 
 __all__ = [
     "Marginal",
@@ -11,6 +11,7 @@ __all__ = [
     "check_numbers",
     "correlation_factor",
     "log_std",
+    "lognormal_correlation",
     "marginal",
     "normal_correlation",
 ]

@@ -10,8 +10,10 @@ from jax.typing import ArrayLike
 from numpy.polynomial.hermite_e import hermegauss, hermevander
 from scipy.special import factorial
 
+from jaxrel.numerics.roots import value_and_slope
 from jaxrel.probability.family import Marginal
-from jaxrel.probability.roots import bisected_root
+from jaxrel.probability.roots import bracketed_root
+from jaxrel.probability.series import expm1_over_x, log1p_over_x
 
 _NODES = 128  # they reach |u| = 21.6
 _ROUNDING = 1e-12
@@ -36,7 +38,23 @@ def normal_correlation(first: Marginal, second: Marginal, rho: ArrayLike) -> Arr
 
     is_reached = (excess(-1.0) <= _ROUNDING) & (excess(1.0) >= -_ROUNDING)
     # A factor, not a choice, so that the derivatives are NaN too.
-    return bisected_root(excess, reach=1.0) * jnp.where(is_reached, 1, jnp.nan)
+    return bracketed_root(excess, target, reach=1.0) * jnp.where(is_reached, 1, jnp.nan)
+
+
+def lognormal_correlation(first: Marginal, second: Marginal, rho: ArrayLike) -> Array:
+    """The same in closed form, for two maps that are lognormal or, as its limit, normal."""
+
+    def log_std(marginal: Marginal) -> tuple[Array, Array]:
+        at_zero, at_one = (value_and_slope(marginal, jnp.full((), u))[1] for u in (0.0, 1.0))
+        varies = at_zero > 0
+        return jnp.log(jnp.where(varies, at_one, 1) / jnp.where(varies, at_zero, 1)), varies
+
+    (a, first_varies), (b, second_varies) = log_std(first), log_std(second)
+    linear = (
+        rho * jnp.sqrt(expm1_over_x(a**2) * expm1_over_x(b**2)) * (first_varies & second_varies)
+    )
+    r = linear * log1p_over_x(linear * a * b)
+    return r * jnp.where(jnp.abs(r) <= 1 + _ROUNDING, 1, jnp.nan)
 
 
 def correlation_factor(size: int, entries: Mapping[tuple[int, int], Array]) -> Array:

@@ -10,7 +10,7 @@ Residual = Callable[[Array], Array]
 
 _MAX_NEWTON_STEPS = 50
 _LAST_STEP = 1e-9  # convergence is quadratic, so what is left after such a step is rounding
-_HALVINGS = 60
+_LAST_BRACKETED_STEP = 1e-14
 
 
 def newton_root(residual: Residual, start: Array) -> Array:
@@ -33,18 +33,25 @@ def newton_root(residual: Residual, start: Array) -> Array:
     return _implicit(residual, start, solve)
 
 
-def bisected_root(residual: Residual, reach: float) -> Array:
-    """The scalar root within `reach` of 0, or the end that is nearest to it."""
+def bracketed_root(residual: Residual, start: Array, reach: float) -> Array:
+    """The scalar root within `reach` of 0, or the end that is nearest to it.
 
-    def solve(function: Residual, middle: Array) -> Array:
-        def halve(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            x, step = state
-            return x - step * jnp.sign(function(x)), step / 2
+    It takes Newton's step where that stays within the bracket, and otherwise halves the bracket.
+    """
 
-        root: Array = lax.fori_loop(0, _HALVINGS, halve, (middle, middle + reach / 2))[0]
-        return root
+    def solve(function: Residual, x: Array) -> Array:
+        def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
+            count, x, lower, upper, _ = state
+            value, slope = jax.jvp(function, (x,), (jnp.ones_like(x),))
+            lower, upper = jnp.where(value < 0, x, lower), jnp.where(value > 0, x, upper)
+            newton = x - value / slope
+            moved = jnp.where((newton >= lower) & (newton <= upper), newton, (lower + upper) / 2)
+            return count + 1, moved, lower, upper, jnp.abs(moved - x) > _LAST_BRACKETED_STEP
 
-    return _implicit(residual, jnp.zeros(()), solve)
+        first = (jnp.zeros((), int), x, jnp.full((), -reach), jnp.full((), reach), jnp.array(True))
+        return lax.while_loop(lambda s: (s[0] < _MAX_NEWTON_STEPS) & s[-1], advance, first)[1]
+
+    return _implicit(residual, jnp.clip(start, -reach, reach), solve)
 
 
 def _implicit(residual: Residual, start: Array, solve: Callable[[Residual, Array], Array]) -> Array:

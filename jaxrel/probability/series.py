@@ -35,11 +35,6 @@ expm1_over_x = through_zero(
     lambda x: jnp.expm1(x) / x, [1 / math.factorial(k + 1) for k in range(10)], radius=0.05
 )
 
-# (eˣ − 1 − x)/x²
-exp_remainder = through_zero(
-    lambda x: (jnp.expm1(x) - x) / x**2, [1 / math.factorial(k + 2) for k in range(11)], radius=0.2
-)
-
 # ln Γ(1 + t)/t. For a standard exponential E, Γ(1 + t) is the mean of Eᵗ.
 log_mean_over_t = through_zero(
     lambda t: gammaln(1 + t) / t,

@@ -16,8 +16,9 @@ from jaxrel.numerics.quadrature import gauss_hermite
 from jaxrel.probability import log_std
 from jaxrel.reliability.estimate import Estimate, estimate, ok_if
 from jaxrel.reliability.exact import SMOOTH_TOLERANCE
-from jaxrel.reliability.model import Model, marginal_of, random_variables, standardised
+from jaxrel.reliability.model import Model, random_variables
 from jaxrel.reliability.search import search_once
+from jaxrel.reliability.space import marginal_of, standardised
 from jaxrel.status import Status
 
 

@@ -43,7 +43,7 @@ def find_corner(g: Function, start: Array, needed: Array) -> Candidate:
         values, gradients = jax.vmap(jax.value_and_grad(g))(points)
         slopes = jnp.linalg.norm(gradients, axis=1)
         normals = -gradients / slopes[:, None]
-        step = _nearest_beyond(normals, values / slopes + (normals * points).sum(1)) - state.u
+        step = nearest_beyond(normals, values / slopes + (normals * points).sum(1)) - state.u
         length = jnp.linalg.norm(step)
         growth = jnp.where(step @ state.last_step > 0, 1.5, 0.7)
         radius = state.radius * jnp.where(length < state.radius / 2, 0.3, growth)
@@ -55,7 +55,7 @@ def find_corner(g: Function, start: Array, needed: Array) -> Candidate:
     return Candidate(last.u, jnp.linalg.norm(last.u), has_converged(last))
 
 
-def _nearest_beyond(normals: Array, offsets: Array) -> Array:
+def nearest_beyond(normals: Array, offsets: Array) -> Array:
     """The shortest u with `normals @ u ≥ offsets`, by an active set of planes."""
     gram = normals @ normals.T
 

@@ -8,14 +8,9 @@ from jax import Array
 
 from jaxrel.formulas import Values
 from jaxrel.numerics.control import nan_gradient_unless, nan_unless
-from jaxrel.reliability.form import Effort, first_order, locate, moving_point
-from jaxrel.reliability.model import (
-    Model,
-    from_standard,
-    nataf_factor,
-    random_variables,
-    standardised,
-)
+from jaxrel.reliability.form import Located, first_order, moving_point
+from jaxrel.reliability.model import Model, random_variables
+from jaxrel.reliability.space import from_standard, nataf_factor, standardised
 from jaxrel.status import Status
 
 
@@ -29,11 +24,10 @@ class DesignPoint(NamedTuple):
     status: Array
 
 
-def design_point(model: Model, values: Values, effort: Effort) -> DesignPoint:
-    located = locate(model, values, effort)
+def design_point(model: Model, values: Values, located: Located) -> DesignPoint:
     beta, status, _ = first_order(model, values, located)
     is_corner = located.search.is_corner
-    u = nan_gradient_unless(~is_corner, moving_point(model, values, located.search.u))
+    u = nan_gradient_unless(~is_corner, moving_point(model, values, located.search.u)[0])
     # A corner has no one normal, but its direction from the origin serves as well.
     alpha = jnp.where(is_corner, -located.side * u, jax.grad(standardised(model, values))(u))
     if model.correlation:  # from the independent variables back to the named ones

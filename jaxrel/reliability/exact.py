@@ -1,10 +1,11 @@
-"""Pf by quadrature, for few variables.
+"""Pf by quadrature over parallel lines.
 
-Standard normal space is cut into parallel lines. On each, the probability of failure follows
-exactly from where g changes sign, and a rule integrates over the lines. Two different rules must
-agree, or the result is refused.
+A smooth limit state with one design point gets Gauss–Hermite rules, fitted to its curvature there.
+Any other gets Sobol points around every design point, until independent copies of them agree.
+Such agreement is no proof, so what may hide between the lines is ruled out first, by the search.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -15,179 +16,168 @@ from jax import Array, lax
 from jaxrel.formulas import Values
 from jaxrel.numerics import normal
 from jaxrel.numerics.control import nan_gradient_unless
-from jaxrel.numerics.directions import scattered
-from jaxrel.numerics.quadrature import Rule, gauss_hermite, lattice
-from jaxrel.numerics.roots import Function, bisect, implicit_root, value_and_slope
-from jaxrel.numerics.vector import Vector
+from jaxrel.numerics.quadrature import SOBOL_CHUNK, SOBOL_COPIES, Pair, sobol
 from jaxrel.reliability.estimate import Estimate, estimate, ok_if
-from jaxrel.reliability.form import Effort, Located, locate
-from jaxrel.reliability.model import Model, standardised
+from jaxrel.reliability.form import Effort, Located
+from jaxrel.reliability.lines import (
+    Failure,
+    Lines,
+    Margins,
+    basis_across,
+    beyond_one_crossing,
+    over_all_crossings,
+    principal_axes,
+)
+from jaxrel.reliability.mixture import Mixture, mixture_around
+from jaxrel.reliability.model import Model, random_variables
+from jaxrel.reliability.search import lengths
 from jaxrel.reliability.sorm import paraboloid
+from jaxrel.reliability.space import standardised
+from jaxrel.reliability.system import is_smooth
 from jaxrel.status import Status
 
-MOST_VARIABLES = 4
-SMOOTH_TOLERANCE = 3e-8  # of Pf, relative
-ROUGH_TOLERANCE = 3e-4
+# What lies farther out than a design point by this, at right angles, is 1e-5 as likely.
+REACH = 4.8
 
-_MOST_CROSSINGS = 6
-_FARTHEST = 1e3
+FEW_VARIABLES = 4
+SMOOTH_TOLERANCE, _ROUGH_TOLERANCE = 3e-8, 3e-4  # of Pf, relative, for few variables
+_SMOOTH_BETA_TOLERANCE, _ROUGH_BETA_TOLERANCE = 1e-4, 5e-4  # for more
 
-
-class _Lines(NamedTuple):
-    """The lines `offset + t * direction`, with a row of `offsets` for each."""
-
-    direction: Array
-    offsets: Array
-    log_weights: Array
-
-    def along(self, g: Function) -> Function:
-        """g as a function of t, an element for each line."""
-        direction = Vector.of(self.direction)
-
-        def on_line(offset: Array, t: Array) -> Array:
-            return g((Vector.of(offset) + direction * t).array)
-
-        return lambda t: jax.vmap(on_line)(self.offsets, t)
+_NEAR_RUNGS = np.array([-3.0, -1.5, -0.5, 0.5, 1.5])
+_MOST_CHUNKS = 512
 
 
-def exact_if_smooth(
-    model: Model, values: Values, orders: tuple[int, int], effort: Effort
-) -> Estimate:
-    """Gauss–Hermite rules fitted to the curvature at a lone design point; one crossing a line."""
-    located = locate(model, values, effort)
-    g, frozen_g = _safe_at_origin(model, values, located)
-    u, distance = located.search.u, located.search.distance
-    direction, factors = paraboloid(frozen_g, u, distance)
-    across = _basis_across(direction)
-    # The integrand is nearly a normal density with these variances. Wider ones are risky.
-    squeezes, turn = jnp.linalg.eigh(across.T @ factors @ across)
-    rules = [gauss_hermite(order, u.size - 1) for order in orders]
-    both = Rule(*map(np.concatenate, zip(*rules, strict=True)))
-    lines = _lines(direction, across @ turn, lax.rsqrt(jnp.maximum(squeezes, 0.3)), both)
-
-    t, is_sound = _only_crossing(lines.along(frozen_g), jnp.full(len(both.nodes), distance))
-    t = implicit_root(lines.along(g), t)
-    terms = normal.scaled_cdf(-t, lines.log_weights - normal.log_cdf(-distance))
-    coarse, fine = (part.sum() for part in jnp.split(terms, [len(rules[0].nodes)]))
-    error = jnp.abs(coarse / fine - 1)
-    status = ok_if((located.status == Status.OK) & is_sound.all() & (error < SMOOTH_TOLERANCE))
-    return estimate(_beta(fine, distance, located.side), status)
+def beta_noise(model: Model) -> float:
+    """How far β may jump from one p to the next, as the rule changes."""
+    if len(random_variables(model)) <= FEW_VARIABLES:
+        return 2e-5
+    return 0.3 * (_SMOOTH_BETA_TOLERANCE if is_smooth(model) else _ROUGH_BETA_TOLERANCE)
 
 
-def exact(model: Model, values: Values) -> Estimate:
-    """Lattice rules over all the space that matters; every crossing of a line is searched for."""
-    located = locate(model, values, Effort.THOROUGH)
-    g, frozen_g = _safe_at_origin(model, values, located)
-    # Any point of failure will do, as it only sets the direction and the reach.
-    sightings, is_sighted = located.search.sightings, located.search.is_sighted
-    distances = jnp.where(is_sighted, jnp.linalg.norm(sightings, axis=1), jnp.inf)
-    u, distance = sightings[jnp.argmin(distances)], distances.min()
+def by_gauss_hermite(rules: Pair, model: Model, values: Values, located: Located) -> Estimate:
+    g, found = _margins(model, values, located), located.search
+    direction, factors = paraboloid(g.frozen, found.u, found.distance)
+    across = basis_across(direction)
+    # The integrand is nearly a normal density with the inverse of these as its variances.
+    squeezes, turn = principal_axes(across.T @ factors @ across)
+    widths = lax.rsqrt(jnp.maximum(squeezes, 0.3))  # wider ones are risky
+    stretched = rules.nodes.T * widths[:, None]
+    log_ratio = (np.square(rules.nodes.T) - stretched**2).sum(axis=0) / 2 + jnp.log(widths).sum()
+    lines = Lines(direction, across @ turn @ stretched, log_ratio - normal.log_cdf(-found.distance))
 
-    def integral(tilt: np.ndarray, shift: float, steps: int) -> tuple[Array, Array, Array]:
-        # Tilted, because a face of the limit state along the lines would be a jump between them.
-        direction = u / jnp.maximum(distance, 1e-9) + 0.35 * tilt
-        direction /= jnp.linalg.norm(direction)
-        widths = jnp.full(u.size - 1, jnp.maximum(1.7, 0.6 * distance))
-        lines = _lines(direction, _basis_across(direction), widths, lattice(u.size - 1, shift))
-        return _over_all_crossings(lines, g, frozen_g, distance, steps)
+    is_few = found.u.size <= FEW_VARIABLES
+    start = found.distance + (squeezes - 1) @ stretched**2 / (2 * _hazard(found.distance))
+    weights = np.abs(rules.weights).max(axis=0)
+    tails, doubtful = beyond_one_crossing(g, lines, start, weights, 1e-10 if is_few else 1e-5)
+    fine, coarse = rules.weights @ tails
+    error = _relative(jnp.abs(fine - coarse) + weights @ doubtful, fine, found.distance)
+    beta = _beta(fine, located)
+    tolerance = SMOOTH_TOLERANCE if is_few else _SMOOTH_BETA_TOLERANCE * _hazard(jnp.abs(beta))
 
-    # The ladders differ too, so that a thin band of failure between two rungs shows as an error.
-    tilts, steps = scattered(2, u.size), 400 if u.size <= 2 else 64
-    first, second = integral(tilts[0], 0.3, steps), integral(tilts[1], 0.6, 3 * steps // 2 + 2)
-    ratio, unseen, undefined = ((a + b) / 2 for a, b in zip(first, second, strict=True))
-    rarer = jnp.minimum(ratio, jnp.exp(-normal.log_cdf(-distance)) - ratio)
-    error = lax.stop_gradient((jnp.abs(first[0] - second[0]) + unseen) / rarer)
-    status = ok_if((error >= 0) & (error < ROUGH_TOLERANCE), Status.IMPRECISE)
-    status = jnp.where(undefined > ROUGH_TOLERANCE * jnp.abs(rarer), Status.UNDEFINED, status)
-    status = jnp.where(is_sighted.any(), status, located.status)
-    return estimate(_beta(ratio, distance, located.side), status, error)
-
-
-def _safe_at_origin(model: Model, values: Values, located: Located) -> tuple[Function, Function]:
-    """The limit state with its derivatives in the parameters, and without them for the loops."""
-    g, frozen_g = standardised(model, values), standardised(model, lax.stop_gradient(values))
-    return lambda u: located.side * g(u), lambda u: located.side * frozen_g(u)
+    is_rival = found.is_design_point & (lengths(found.points - found.u) > 0.5)
+    has_rival = (is_rival & (lengths(found.points) < jnp.hypot(found.distance, REACH))).any()
+    status = jnp.where(
+        located.status == Status.OK, ok_if((error < tolerance) & ~has_rival), located.status
+    )
+    return estimate(beta, status, 0.0 if is_few else _of_pf(error, beta))
 
 
-def _beta(ratio: Array, distance: Array, side: Array) -> Array:
+class _Tally(NamedTuple):
+    chunks: Array
+    sums: Failure  # an element for each copy of the points
+
+
+def by_sobol(effort: Effort, model: Model, values: Values, located: Located) -> Estimate:
+    """After the full search, g may have jumps and narrow features, and the lines look for them."""
+    g, is_thorough = _margins(model, values, located), effort is Effort.THOROUGH
+    mixture = mixture_around(g.frozen, located.search, REACH, is_guarded=is_thorough)
+    distance, size = mixture.distance, g.frozen.size
+    located = located._replace(search=located.search._replace(distance=distance))
+    can_start = located.search.is_failure.any() if is_thorough else located.status == Status.OK
+
+    def add_chunk(tally: _Tally) -> _Tally:
+        points = sobol(tally.chunks, size - 1)
+
+        def add_centre(centre: Array, sums: Failure) -> Failure:
+            ladder = _fine_ladder(distance, size) if is_thorough else _ladder(mixture, centre)
+            failure = over_all_crossings(g, mixture.lines(centre, points), ladder)
+            by_copy = (part.reshape(SOBOL_COPIES, -1).mean(axis=1) for part in failure)
+            return Failure(*map(jnp.add, sums, by_copy))
+
+        return _Tally(tally.chunks + 1, lax.fori_loop(0, mixture.count, add_centre, tally.sums))
+
+    def judged(tally: _Tally) -> tuple[Array, Array, Array]:
+        """The probability over Φ(−distance), its error, and how much of that is allowed."""
+        ratios = tally.sums.found / tally.chunks
+        spread = 3 * ratios.std(ddof=1) / np.sqrt(SOBOL_COPIES)
+        unseen = tally.sums.doubtful.mean() / tally.chunks + mixture.left_out
+        error = _relative(spread + unseen, ratios.mean(), distance)
+        if size <= FEW_VARIABLES:
+            return ratios.mean(), error, jnp.asarray(_ROUGH_TOLERANCE)
+        allowed = _SMOOTH_BETA_TOLERANCE if is_smooth(model) else _ROUGH_BETA_TOLERANCE
+        return ratios.mean(), error, allowed * _hazard(jnp.abs(_beta(ratios.mean(), located)))
+
+    def unfinished(tally: _Tally) -> Array:
+        _, error, allowed = judged(lax.stop_gradient(tally))
+        is_net = (tally.chunks & (tally.chunks - 1) == 0) & (
+            tally.chunks >= (16 if is_thorough else 2)
+        )
+        # At best the error falls as fast as the points grow.
+        is_hopeless = (tally.chunks >= 32) & ~(error * tally.chunks < allowed * _MOST_CHUNKS)
+        return can_start & ~(is_net & ((error < allowed) | is_hopeless))
+
+    nothing = Failure(*jnp.zeros((len(Failure._fields), SOBOL_COPIES)))
+    tally = lax.while_loop(unfinished, add_chunk, _Tally(jnp.zeros((), int), nothing))
+    ratio, error, allowed = judged(tally)
+    undefined, at_jumps = (part.mean() / tally.chunks for part in tally.sums[2:])
+    beta = _beta(nan_gradient_unless(at_jumps < _ROUGH_TOLERANCE * ratio, ratio), located)
+    status = ok_if(error < allowed, Status.IMPRECISE)
+    is_undefined = _relative(undefined, ratio, distance) > _ROUGH_TOLERANCE
+    status = jnp.where(is_undefined, Status.UNDEFINED, status)
+    return estimate(beta, jnp.where(can_start, status, located.status), _of_pf(error, beta))
+
+
+def _ladder(mixture: Mixture, centre: Array) -> Array:
+    """A few rungs, around where the lines are likely to cross."""
+    far = jnp.hypot(mixture.distance, 6.6)[None]
+    near = jnp.clip(mixture.heights[centre] + _NEAR_RUNGS, -far, far)
+    return jnp.concatenate([-far, near, far])[:, None]
+
+
+def _fine_ladder(distance: Array, size: int) -> Array:
+    """Half the copies have fewer rungs, so that a band between two rungs shows as an error."""
+    count = 600 if size <= 2 else 98
+    ladders = [np.linspace(-1, 1, rungs) for rungs in (count, 2 * count // 3)]
+    ladders[1] = np.pad(ladders[1], (0, count - ladders[1].size), mode="edge")
+    by_line = np.repeat(np.transpose(ladders), SOBOL_CHUNK * SOBOL_COPIES // 2, axis=1)
+    return jnp.hypot(distance, 6.6) * by_line
+
+
+def _margins(model: Model, values: Values, located: Located) -> Margins:
+    both = (standardised(model, each) for each in (values, lax.stop_gradient(values)))
+    return Margins(*(replace(g, side=located.side) for g in both))
+
+
+def _beta(ratio: Array, located: Located) -> Array:
     """Probabilities are carried as ratios to Φ(−distance), so that they do not underflow."""
-    return -side * normal.quantile_from_log(jnp.log(ratio) + normal.log_cdf(-distance))
+    log_scale = normal.log_cdf(-located.search.distance)
+    return -located.side * normal.quantile_from_log(jnp.log(ratio) + log_scale)
 
 
-def _basis_across(direction: Array) -> Array:
-    """Orthonormal columns at right angles to a unit vector, from Householder's reflection."""
-    mirror = direction.at[0].add(jnp.where(direction[0] < 0, -1, 1))
-    return (jnp.eye(direction.size) - 2 * jnp.outer(mirror, mirror) / (mirror @ mirror))[:, 1:]
+def _relative(error: Array, ratio: Array, distance: Array) -> Array:
+    """To the rarer of failure and survival."""
+    rarer = jnp.minimum(ratio, jnp.exp(-normal.log_cdf(-distance)) - ratio)
+    return lax.stop_gradient(jnp.where(rarer > 0, error / rarer, jnp.inf))
 
 
-def _lines(direction: Array, across: Array, widths: Array, rule: Rule) -> _Lines:
-    stretched = rule.nodes * widths
-    density_ratio = (np.square(rule.nodes) - stretched**2).sum(axis=1) / 2 + jnp.log(widths).sum()
-    return _Lines(direction, stretched @ across.T, rule.log_weights + density_ratio)
+def _of_pf(error: Array, beta: Array) -> Array:
+    """From an error relative to the rarer side. It is never 0, which would mean free of noise."""
+    beta = lax.stop_gradient(beta)
+    return jnp.maximum(
+        error * jnp.where(beta < 0, jax.lax.div(normal.cdf(beta), normal.cdf(-beta)), 1), 1e-15
+    )
 
 
-def _only_crossing(g: Function, start: Array) -> tuple[Array, Array]:
-    """Newton on every line, and whether it found a crossing with failure for some way beyond."""
-
-    def advance(state: tuple[int, Array, Array]) -> tuple[int, Array, Array]:
-        steps, t, _ = state
-        value, slope = value_and_slope(g, t)
-        step = jnp.clip(value / jnp.abs(slope), -3, 3)
-        return steps + 1, t + step, step
-
-    def unfinished(state: tuple[int, Array, Array]) -> Array:
-        return (state[0] < 20) & (jnp.abs(state[2]).max() > 1e-6)
-
-    _, t, step = lax.while_loop(unfinished, advance, (0, start, jnp.ones_like(start)))
-    beyond = jnp.sqrt(jnp.maximum(t, 0) ** 2 + 36)
-    return t, (jnp.abs(step) <= 1e-6) & (g(beyond) < 0) & (g(jnp.minimum(t, 0) - 5) > 0)
-
-
-def _over_all_crossings(
-    lines: _Lines, g: Function, frozen_g: Function, distance: Array, steps: int
-) -> tuple[Array, Array, Array]:
-    """The probabilities of failure, of crossings left out, and of NaN."""
-    scan = lines.along(frozen_g)
-    ladder = jnp.sqrt(distance**2 + 44) * np.linspace(-1, 1, 2 * (steps // 2) + 1)
-    values = lax.map(lambda t: scan(jnp.full(len(lines.offsets), t)), ladder)
-    fails = values < 0
-    nearness = jnp.minimum(jnp.abs(ladder[:-1]), jnp.abs(ladder[1:]))[:, None]
-
-    def weight_beyond(t: Array) -> Array:
-        return normal.scaled_cdf(-t, lines.log_weights - normal.log_cdf(-distance))
-
-    def add_crossing(remaining: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
-        rung = jnp.argmin(remaining, axis=0)
-        exists = remaining.min(axis=0) < _FARTHEST
-        fails_below = jnp.take_along_axis(fails, rung[None], axis=0)[0]
-        inside, outside = ladder[rung + ~fails_below], ladder[rung + fails_below]
-        t, jumps = _crossing(lines.along(g), scan, inside, outside, exists)
-        # Outwards from t = 0, a crossing into failure adds the tail beyond it; one out takes it.
-        outwards = jnp.sign(inside + outside)
-        sign = outwards * jnp.sign(inside - outside)
-        remaining = jnp.where(jnp.arange(len(remaining))[:, None] == rung, _FARTHEST, remaining)
-        tails = jnp.where(exists, sign * weight_beyond(outwards * t), 0)
-        return remaining, (tails.sum(), jnp.where(jumps, jnp.abs(tails), 0).sum())
-
-    crossings = jnp.where(fails[:-1] != fails[1:], nearness, _FARTHEST)
-    remaining, (tails, at_jumps) = lax.scan(add_crossing, crossings, length=_MOST_CROSSINGS)
-    at_middle = jnp.where(fails[len(ladder) // 2], weight_beyond(jnp.array(-_FARTHEST)), 0).sum()
-    nearest_nan = jnp.where(jnp.isnan(values), jnp.abs(ladder)[:, None], _FARTHEST).min(axis=0)
-    unseen, undefined = weight_beyond(remaining.min(axis=0)), weight_beyond(nearest_nan)
-    failure = at_middle + tails.sum()
-    # Where g jumps, its slope says nothing of how the crossing moves.
-    failure = nan_gradient_unless(at_jumps.sum() < ROUGH_TOLERANCE * failure, failure)
-    return failure, unseen.sum(), undefined.sum()
-
-
-def _crossing(
-    g: Function, frozen_g: Function, inside: Array, outside: Array, exists: Array
-) -> tuple[Array, Array]:
-    """Where g changes sign within each bracket, and whether it does so by a jump."""
-    inside, outside = bisect(frozen_g, inside, outside, 14)
-    below, above = frozen_g(inside), frozen_g(outside)
-    t = inside + (outside - inside) * jnp.nan_to_num(below / (below - above))
-    _, slope = value_and_slope(frozen_g, t)
-    is_regular = exists & (above - below < 100 * jnp.abs(slope * (outside - inside)))
-    root = implicit_root(lambda x: jnp.where(is_regular, g(x), x - t), t)
-    return root, exists & ~is_regular
+def _hazard(beta: Array) -> Array:
+    """The relative change of Pf for a change of β."""
+    return lax.stop_gradient(jnp.exp(normal.log_pdf(beta) - normal.log_cdf(-beta)))

@@ -16,10 +16,6 @@ from jaxrel.reliability.estimate import Estimate, deserves_retry
 _Solver = Callable[[Values], tuple[Any, Estimate]]
 
 
-def first_success(solvers: Sequence[Callable[[Values], Estimate]], values: Values) -> Estimate:
-    return solvers[0](values) if len(solvers) == 1 else through_jacobians(solvers, values)
-
-
 def through_jacobians(solvers: Sequence[Callable[[Values], Estimate]], values: Values) -> Estimate:
     """The first success, differentiable in both modes if the solvers are in forward mode."""
 

@@ -1,30 +1,44 @@
 """The first-order reliability method: the signed distance to the nearest design point."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from enum import Enum, auto
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
-from jax.extend import core
 
 from jaxrel.formulas import Values
-from jaxrel.numerics.control import nan_gradient_unless
+from jaxrel.numerics.control import nan_gradient_unless, replace_if
 from jaxrel.numerics.roots import implicit_root
+from jaxrel.numerics.vector import case_by_case
 from jaxrel.reliability.builtin import has_one_design_point, is_built_in
-from jaxrel.reliability.estimate import Estimate, estimate, ok_if, side_of_origin
-from jaxrel.reliability.model import Model, random_variables, standardised
-from jaxrel.reliability.search import Search, probed, search_everywhere, search_once
+from jaxrel.reliability.components import (
+    governing,
+    is_governing,
+    iterate_components,
+    search_components_widely,
+)
+from jaxrel.reliability.estimate import Estimate, deserves_retry, estimate, side_of_origin
+from jaxrel.reliability.hlrf import Candidate
+from jaxrel.reliability.model import Model, random_variables
+from jaxrel.reliability.rays import search_everywhere
+from jaxrel.reliability.search import Search, is_entered, search_once, search_widely
+from jaxrel.reliability.space import LimitState, Space, cases_of, standardised
+from jaxrel.reliability.system import is_smooth, system_of
 from jaxrel.status import Status
+
+_QUICK_STEPS = 32
 
 
 class Effort(Enum):
-    """QUICK gives up where it is not sure, and leaves the cell to THOROUGH."""
+    """Each gives up where it is not sure, and leaves the case to the next."""
 
-    QUICK = auto()
-    THOROUGH = auto()
+    QUICK = auto()  # one descent, and probes
+    WIDE = auto()  # a descent from every axis
+    THOROUGH = auto()  # rays, descents and corners; the only one for jumps and waves
 
 
 class Located(NamedTuple):
@@ -39,51 +53,121 @@ class Located(NamedTuple):
         return jnp.where(is_inverted, Status.ALWAYS_FAILS, self.search.status)
 
 
-def locate(model: Model, values: Values, effort: Effort, start: Array | None = None) -> Located:
-    """A quick search sets out from `start`, or else from the origin."""
-    g, size = standardised(model, lax.stop_gradient(values)), len(random_variables(model))
-    side = side_of_origin(g(jnp.zeros(size)))
-    start = jnp.zeros(size) if start is None else start
+def efforts(model: Model) -> list[Effort]:
+    if system_of(model) is None:
+        return [Effort.THOROUGH]
+    return list(Effort)
 
-    def safe_at_origin(u: Array) -> Array:
-        return side * g(u)
 
+def batch_size(model: Model, effort: Effort) -> int:
+    """How many searches for a design point fit the processor's cache together."""
+    size = len(random_variables(model))
     if effort is Effort.THOROUGH:
-        found = search_everywhere(safe_at_origin, size, has_corners=not is_smooth(model))
+        return max(1, 8 // max(1, size // 8) ** 2)
+    quick = max(8, 2 ** int(np.log2(6144 / max(size, 3))))
+    return quick if effort is Effort.QUICK else max(2, min(quick // 4, 128))
+
+
+def locate(model: Model, values: Values, effort: Effort, reach: float = 0.0) -> Located:
+    """For one case, or for columns of them. A wide search looks `reach` beyond its result."""
+    values = lax.stop_gradient(values)
+    if effort is Effort.THOROUGH and (cases := cases_of(values)):
+        return case_by_case(partial(locate, model, effort=effort), cases)(values)
+    g = standardised(model, values)
+    if effort is Effort.QUICK:
+        components = iterate_components(g, _at_origin(g), _QUICK_STEPS)
+        return _located(governing(g, components), _is_sound(g, components))
+    g = g.safe_at_origin()
+    if effort is Effort.THOROUGH:
+        found = search_everywhere(g, has_corners=not is_smooth(model))
     elif is_built_in(model):
-        found = search_once(safe_at_origin, start)
-        is_alone = has_one_design_point(side * found.distance, lax.stop_gradient(values["v_r"]))
-        found = found._replace(status=ok_if((found.status == Status.OK) & is_alone))
+        found = search_once(g, _at_origin(g)[0])
+        found = found.unless(~has_one_design_point(g.side * found.distance, values["v_r"]))
     else:
-        found = probed(safe_at_origin, search_once(safe_at_origin, start))
-    return Located(side, found)
+        found = (search_widely if is_smooth(model) else search_components_widely)(g, reach)
+    return Located(jnp.asarray(g.side), found)
 
 
-# What a method makes of a design point.
+def locate_surely(model: Model, values: Values) -> Located:
+    """For one case within one program: the wide search, and the full one only if it is needed."""
+
+    def summary(effort: Effort) -> Located:
+        side, found = locate(model, values, effort)
+        one = Search.of_one(Candidate(found.u, found.distance, found.status == Status.OK))
+        return Located(side, one._replace(status=found.status, is_corner=found.is_corner))
+
+    if system_of(model) is None:
+        return summary(Effort.THOROUGH)
+    wide = summary(Effort.WIDE)
+    return replace_if(deserves_retry(wide.status), partial(summary, Effort.THOROUGH), wide)
+
+
+def _at_origin(g: LimitState) -> Array:
+    return jnp.zeros((g.system.size, g.size, *g.cases))
+
+
+def _is_sound(g: LimitState, components: Candidate) -> Array:
+    if is_built_in(g.space.model):
+        return has_one_design_point(components.distance[0], g.space.values["v_r"])
+    return is_governing(g, components)
+
+
+def _located(end: Candidate, is_sound: Array) -> Located:
+    return Located(side_of_origin(end.distance), Search.of_one(end).unless(~is_sound))
+
+
+# What a method makes of a design point, for one case.
 Approximation = Callable[[Model, Values, Located], Estimate]
-_Trail = tuple[Array, Array, Array]  # the last design point, its slope in ln p, and its p
+_Trail = tuple[Array, Array, Array]  # the last design points, their slopes in ln p, and their p
 
 
 def at_design_point(
-    method: Approximation, model: Model, values: Values, effort: Effort
+    method: Approximation, model: Model, values: Values, effort: Effort, reach: float = 0.0
 ) -> Estimate:
-    return method(model, values, locate(model, values, effort))
+    """For one case, or for columns of them."""
+    return _applied(method, model, values, locate(model, values, effort, reach))
 
 
 def along_curve(method: Approximation, model: Model, values: Values) -> Estimate:
-    """For a sequence of p. Each quick search starts where the two before it point to."""
+    """For a short row of rising p for each case. Each search starts where those before it point to.
 
-    def solve(trail: _Trail, p: Array) -> tuple[_Trail, Estimate]:
-        u, drift, before = trail
-        here, step = {**values, "p": p}, jnp.log(p / before)
-        located = locate(model, here, Effort.QUICK, u + drift * step)
-        found = jnp.where(located.search.status == Status.OK, located.search.u, 0)
-        can_extrapolate = (located.search.status == Status.OK) & (jnp.abs(step) > 1e-4) & u.any()
-        drift = jnp.where(can_extrapolate, (found - u) / step, 0)
-        return (found, drift, p), method(model, here, located)
+    Only the ends are probed. A nearer design point that came and went between them would make β too
+    high there, so such a row serves to find the optimum, and a narrow one to settle it.
+    """
+    p = jnp.asarray(values["p"]).T
+    frozen = lax.stop_gradient({**values, "p": p[0]})
+    first = Space.of(model, frozen)
 
-    p, origin = jnp.asarray(values["p"]), jnp.zeros(len(random_variables(model)))
-    return lax.scan(solve, (origin, origin, p[0]), p)[1]
+    def at(p: Array) -> LimitState:
+        return LimitState(Space.of(model, {**frozen, "p": lax.stop_gradient(p)}, first))
+
+    def follow(trail: _Trail, p: Array) -> tuple[_Trail, Candidate]:
+        (u, drift, before), g = trail, at(p)
+        step = jnp.log(p / before)
+        ends = iterate_components(g, u + drift * step, _QUICK_STEPS)
+        found = jnp.where(ends.converged[:, None], ends.u, 0)
+        can_extrapolate = ends.converged[:, None] & (step > 1e-4) & u.any(axis=1, keepdims=True)
+        return (found, jnp.where(can_extrapolate, (found - u) / step, 0), p), ends
+
+    origin, rising = _at_origin(at(p[0])), lax.stop_gradient(p)
+    components = lax.scan(follow, (origin, origin, rising[0]), rising)[1]
+    at_ends = jax.tree.map(lambda part: part[:: len(p) - 1], (p, components))
+    is_sound = lax.map(lambda end: _is_sound(at(end[0]), end[1]), at_ends).all(axis=0)
+
+    def conclude(p: Array, components: Candidate) -> Estimate:
+        g = at(p)
+        end = governing(g, components)
+        # Only a probe can tell that a component which did not converge is of no account.
+        stands = is_sound & components.converged.all(axis=0)
+        if g.system.size > 1:  # there may be a corner between the ends
+            stands &= is_entered(g, end.u, end.distance)
+        return _applied(method, model, {**values, "p": p}, _located(end, stands))
+
+    return Estimate(*(part.T for part in lax.map(lambda each: conclude(*each), (p, components))))
+
+
+def _applied(method: Approximation, model: Model, values: Values, located: Located) -> Estimate:
+    return case_by_case(partial(method, model), cases_of(values))(values, located)
 
 
 def first_order(model: Model, values: Values, located: Located) -> Estimate:
@@ -93,21 +177,42 @@ def first_order(model: Model, values: Values, located: Located) -> Estimate:
 def first_order_beta(model: Model, values: Values, located: Located) -> Array:
     found = located.search
     beta = _beta(model, dict(values), found.u, located.side * found.distance)
-    return nan_gradient_unless(~found.is_corner, beta)
+    return beta if system_of(model) else nan_gradient_unless(~found.is_corner, beta)
 
 
-def moving_point(model: Model, values: Values, u: Array) -> Array:
-    """A design point that was found, with its derivatives: u ∥ ∇g and g = 0 go on holding."""
-    value_and_gradient = jax.value_and_grad(standardised(model, values))
-    gradient = lax.stop_gradient(value_and_gradient(u)[1])
-    scale = jnp.linalg.norm(gradient)
+def moving_point(model: Model, values: Values, u: Array) -> tuple[Array, Array]:
+    """A design point that was found, and the weights of the faces that meet there.
+
+    Both have their derivatives: each face's g stays 0, and u stays the sum of their normals.
+    """
+    faces = partial(_faces, standardised(model, values))
+    margins, normals = lax.stop_gradient((faces(u), jax.jacrev(faces)(u)))
+    scales = jnp.linalg.norm(normals, axis=1)
+    gaps = jnp.nan_to_num(jnp.abs(margins) / scales, nan=jnp.inf)
+    meets = gaps <= jnp.maximum(gaps.min(), 1e-5)
+    scales, normals = jnp.where(meets, scales, 1), jnp.where(meets[:, None], normals, 0)
+    gram = normals @ normals.T / jnp.outer(scales, scales) + jnp.diag(1.0 - meets)
+    along = -(normals @ u) / scales
+    multipliers = along if len(meets) == 1 else jnp.linalg.solve(gram, along)
 
     def conditions(unknowns: Array) -> Array:
-        u, multiplier = unknowns[:-1], unknowns[-1]
-        value, gradient = value_and_gradient(u)
-        return jnp.append(u + multiplier * gradient / scale, value / scale)
+        u, multipliers = jnp.split(unknowns, [-len(meets)])
+        margins, pull_back = jax.vjp(faces, u)
+        balance = u + pull_back(jnp.where(meets, multipliers / scales, 0))[0]
+        return jnp.append(balance, jnp.where(meets, margins / scales, multipliers))
 
-    return implicit_root(conditions, jnp.append(u, -(u @ gradient) / scale))[:-1]
+    found = implicit_root(conditions, jnp.append(u, multipliers))
+    u, multipliers = jnp.split(found, [-len(meets)])
+    # On one face only its normal counts, which is defined also at the origin.
+    return u, jnp.where(meets.sum() > 1, multipliers / scales, meets * 1.0)
+
+
+def _faces(g: LimitState, u: Array) -> Array:
+    """Each component's g; or g itself, if it is not read as a system."""
+    system, x = system_of(g.space.model), g.space.at(g.space.correlated(u))
+    if system is None or system.size == 1:
+        return g.margin(x)[None]
+    return jax.vmap(lambda number: g.of_component(number).margin(x))(jnp.arange(system.size))
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -121,29 +226,10 @@ def _beta_jvp(
 ) -> tuple[Array, Array]:
     """dβ = (∂g/∂θ) dθ / |∇g|. How the design point moves matters only to higher derivatives."""
     values = primals[0]
-    u = moving_point(model, values, primals[1])
-    _, change = jax.jvp(lambda values: standardised(model, values)(u), (values,), (tangents[0],))
-    slope = jnp.linalg.norm(jax.grad(standardised(model, values))(u))
-    return _beta(model, *primals), change / slope
+    u, weights = moving_point(model, values, primals[1])
 
+    def g(values: Values, u: Array) -> Array:
+        return jnp.abs(weights) @ _faces(standardised(model, values), u)
 
-_SMOOTH_PRIMITIVES = frozenset(
-    {"add", "sub", "mul", "div", "neg", "pow", "integer_pow", "square", "sqrt", "rsqrt", "cbrt"}
-    | {"exp", "expm1", "log", "log1p", "convert_element_type", "copy", "jit", "pjit"}
-)
-
-
-@cache
-def is_smooth(model: Model) -> bool:
-    """Whether the limit state is free of branches, kinks and waves, which hide design points."""
-    arguments = dict.fromkeys(model.limit_state.names, 1.0)
-    return (
-        set(_primitives(jax.make_jaxpr(model.limit_state)(arguments).jaxpr)) <= _SMOOTH_PRIMITIVES
-    )
-
-
-def _primitives(jaxpr: core.Jaxpr) -> Iterator[str]:
-    for equation in jaxpr.eqns:
-        yield equation.primitive.name
-        for inner in core.jaxprs_in_params(equation.params):
-            yield from _primitives(inner)
+    _, change = jax.jvp(partial(g, u=u), (values,), (tangents[0],))
+    return _beta(model, *primals), change / jnp.linalg.norm(jax.grad(partial(g, values))(u))

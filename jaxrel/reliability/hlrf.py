@@ -1,24 +1,75 @@
-"""The improved HL-RF iteration: from one start to a point of g = 0 locally nearest the origin."""
+"""The iteration of Hasofer, Lind, Rackwitz and Fiessler: to a point of g = 0 locally nearest the origin.
+
+`iterate` is quick and may go astray, so its answer needs checking. `descend` has a line search,
+and costs three times as much.
+"""
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrel.numerics.control import choose, computed_once
-from jaxrel.numerics.roots import Function
 from jaxrel.numerics.vector import Vector
+from jaxrel.reliability.space import LimitState
 
 TOLERANCE = 1e-6  # of the last step; the distance is then right to its square
 _LONGEST_STEP = 6.0
 _SHORTEST_SHARE = 1e-9
+_SAME_POINT = 0.1  # two design points so close differ by less than 1e-5 in distance
 
 
 class Candidate(NamedTuple):
     u: Array
     distance: Array
     converged: Array
+
+
+class _Iterate(NamedTuple):
+    u: Vector
+    plain: Vector  # where plain HL-RF went last
+    step: Vector  # and from how far
+    squared_step: Array
+    beta: Array
+    steps: Array
+
+
+def iterate(g: LimitState, start: Array, most_steps: int, axis: str | None = None) -> Candidate:
+    """HL-RF with Anderson's acceleration. The distance is negative where g is at the origin.
+
+    The cases along a named `vmap` axis step together: to hold back those that are done costs more.
+    """
+
+    def advance(state: _Iterate) -> _Iterate:
+        u = state.u
+        value, gradient = g.linearised(u)
+        flatness = computed_once(1 / (gradient @ gradient))
+        multiplier = computed_once((value - gradient @ u) * flatness)
+        plain = gradient * -multiplier
+        step = plain - u
+        change, squared_step = step - state.step, computed_once(step @ step)
+        # Where the steps grow it is leaving a saddle, and extrapolating would lead back to it.
+        back = (step @ change) / (change @ change)
+        back = jnp.where((state.steps > 0) & (squared_step < 1) & (back < 0.9), back.clip(-8), 0)
+        is_open = state.squared_step > TOLERANCE**2
+        # A case that is done stays as it is, so that its result does not depend on the others.
+        share = jnp.where(squared_step > TOLERANCE**2, 1.0, 0.0) * is_open
+        share *= jnp.sqrt(jnp.minimum(1, jnp.maximum(_LONGEST_STEP**2, u @ u) / squared_step))
+        share, back = computed_once((share, back))
+        moved = u + (step - (plain - state.plain) * back) * share
+        beta = jnp.where(is_open, multiplier / jnp.sqrt(flatness), state.beta)
+        squared_step = jnp.where(is_open, squared_step, state.squared_step)
+        return _Iterate(moved, plain, step, squared_step, beta, state.steps + 1)
+
+    def unfinished(state: _Iterate) -> Array:
+        is_open = (state.squared_step > TOLERANCE**2).any().astype(int)
+        return jnp.asarray((lax.pmax(is_open, axis) if axis else is_open) > 0) & (
+            state.steps < most_steps
+        )
+
+    u, ones = Vector.of(start), jnp.ones(start.shape[1:])
+    last = lax.while_loop(unfinished, advance, _Iterate(u, u, u, ones, ones, jnp.zeros((), int)))
+    return Candidate(last.u.array, last.beta, last.squared_step <= TOLERANCE**2)
 
 
 class _Tangent(NamedTuple):
@@ -32,9 +83,8 @@ class _Tangent(NamedTuple):
     squared_residual: Array
 
     @classmethod
-    def of(cls, g: Function, u: Vector) -> "_Tangent":
-        value, gradient = jax.value_and_grad(lambda u: g(u.array))(u)
-        value, gradient = computed_once((value, gradient))
+    def of(cls, g: LimitState, u: Vector) -> "_Tangent":
+        value, gradient = g.linearised(u)
         flatness = 1 / (gradient @ gradient)
         multiplier = (value - gradient @ u) * flatness
         residual = u + gradient * multiplier
@@ -70,19 +120,26 @@ class _State(NamedTuple):
     steps: Array
 
 
-def descend(g: Function, start: Array, most_steps: int) -> Candidate:
-    """Each step evaluates g and its gradient once, whether it moves on or backtracks."""
+def descend(g: LimitState, start: Array, most_steps: int, known: Array | None = None) -> Candidate:
+    """Each step evaluates g and its gradient once, whether it moves on or backtracks.
 
-    def unfinished(state: _State) -> Array:
-        can_go_on = (state.steps < most_steps) & (state.share > _SHORTEST_SHARE)
-        return can_go_on & (state.at.squared_residual > TOLERANCE**2)
+    A descent that comes close to a `known` design point stops there, unconverged.
+    """
+
+    def is_open(state: _State) -> Array:
+        goes_on = (state.share > _SHORTEST_SHARE) & (state.at.squared_residual > TOLERANCE**2)
+        if known is None:
+            return goes_on
+        gap = state.at.u - Vector.of(known)
+        return goes_on & ~(gap @ gap < _SAME_POINT**2)
 
     def advance(state: _State) -> _State:
         at, step = state.at, state.step
         squared_reach = jnp.maximum(_LONGEST_STEP**2, at.u @ at.u)
         share = state.share * jnp.sqrt(jnp.minimum(1, squared_reach / (step @ step)))
         trial = _Tangent.of(g, at.u + step * share)
-        moves = computed_once(at.yields_to(trial).astype(float)) > 0
+        moves = (at.yields_to(trial) | (state.steps == 0)) & is_open(state)
+        moves = computed_once(moves.astype(float)) > 0
         return _State(
             choose(moves, trial, at),
             choose(moves, _next_step(at, trial), step),
@@ -90,9 +147,10 @@ def descend(g: Function, start: Array, most_steps: int) -> Candidate:
             state.steps + 1,
         )
 
-    at = _Tangent.of(g, Vector.of(start))
-    first = _State(at, at.plain_step, jnp.ones(()), jnp.zeros((), int))
-    last = lax.while_loop(unfinished, advance, first).at
+    # The first step has no length, and only linearises: g then stands once in the program.
+    u, ones = Vector.of(start), jnp.ones(start.shape[1:])
+    first = _State(_Tangent(u, *[ones, u] + [ones] * 3), u * 0, ones, jnp.zeros((), int))
+    last = lax.while_loop(lambda s: is_open(s).any() & (s.steps < most_steps), advance, first).at
     distance = last.multiplier * last.gradient.length
     # A negative distance is the far side of a failure region: a nearer point exists.
     converged = (last.squared_residual <= TOLERANCE**2) & (distance > -TOLERANCE)

@@ -18,7 +18,9 @@ from jaxrel.numerics import normal
 from jaxrel.numerics.control import nan_gradient_unless
 from jaxrel.reliability.estimate import Estimate, estimate, ok_if
 from jaxrel.reliability.form import Effort, Located, locate
-from jaxrel.reliability.model import Model, standardised
+from jaxrel.reliability.model import Model
+from jaxrel.reliability.search import distinct_points
+from jaxrel.reliability.space import standardised
 from jaxrel.status import Status
 
 _BATCH = 8192
@@ -76,7 +78,7 @@ class _Tally(NamedTuple):
 
 def importance_sampling(model: Model, values: Values, precision: float, seed: int) -> Estimate:
     located = locate(model, values, Effort.THOROUGH)
-    mixture, is_sighted = _mixture(located), located.search.is_sighted.any()
+    mixture, is_sighted = _mixture(located), located.search.is_failure.any()
     g = jax.vmap(standardised(model, lax.stop_gradient(values)))
     most_batches = max(4 * _FEWEST_BATCHES, round(200 / precision**2 / _BATCH))
 
@@ -119,15 +121,8 @@ def _stagger(batch: Array) -> Array:
 
 
 def _mixture(located: Located) -> _Mixture:
-    points, is_sighted = located.search.sightings, located.search.is_sighted
-    distances = jnp.where(is_sighted, jnp.linalg.norm(points, axis=1), jnp.inf)
-
-    def take_nearest(distances: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
-        nearest = jnp.argmin(distances)
-        is_covered = jnp.linalg.norm(points - points[nearest], axis=1) < 1
-        return jnp.where(is_covered, jnp.inf, distances), (points[nearest], distances[nearest])
-
-    centres, distances = lax.scan(take_nearest, distances, length=_MOST_CENTRES)[1]
+    points = located.search.points
+    centres, distances = distinct_points(points, located.search.is_failure, _MOST_CENTRES)
     # The root flattens the shares: Φ(−β) is only a guess at what each point contributes.
     shares = jax.nn.softmax(normal.log_cdf(-distances) / 2) * (1 - _DEFENSIVE_SHARE)
     size = points.shape[1]

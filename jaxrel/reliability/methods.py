@@ -6,27 +6,33 @@ from functools import cache, partial
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 
 from jaxrel.errors import InputError, suggestion
 from jaxrel.formulas import Values
+from jaxrel.numerics.quadrature import Pair, product_pair, sparse_pair
 from jaxrel.reliability import exact
-from jaxrel.reliability.builtin import LOGNORMAL, built_in_basis, lognormal_beta
+from jaxrel.reliability.builtin import LOGNORMAL, built_in_basis, is_built_in, lognormal_beta
 from jaxrel.reliability.conditional import exact_by_conditioning
 from jaxrel.reliability.estimate import Estimate, estimate
-from jaxrel.reliability.fallback import first_success
+from jaxrel.reliability.fallback import through_jacobians
 from jaxrel.reliability.form import (
     Approximation,
     Effort,
     along_curve,
     at_design_point,
+    batch_size,
+    efforts,
     first_order,
-    is_smooth,
+    locate_surely,
 )
 from jaxrel.reliability.importance import importance_sampling
 from jaxrel.reliability.model import Model, random_variables
+from jaxrel.reliability.pilot import Pilot
 from jaxrel.reliability.sorm import second_order
 from jaxrel.reliability.source import Attempt
 from jaxrel.reliability.subset import subset_simulation
+from jaxrel.reliability.system import is_smooth, system_of
 from jaxrel.status import Status
 
 # From coarse to fine, each with its batch.
@@ -35,14 +41,19 @@ _CONDITIONAL_RULES: tuple[tuple[dict[str, Any], int], ...] = (
     ({"steps": 64, "order": 16, "reach": 11.0}, 64),
     ({"steps": 128, "order": 32, "reach": 12.0}, 16),
 )
+# Each a coarse and a fine rule across the lines: for few variables, and for more.
+_PRODUCT_ORDERS = ((11, 14), (32, 40))
+_SPARSE_LEVELS = ((3.1, 4.1), (5.1, 6.1))
+_MOST_FOR_GRIDS = 40  # variables; beyond that Sobol points are the fewer
+
+_AT_DESIGN_POINT = {"form": first_order, "sorm": second_order}
 
 
 @dataclass(frozen=True)
 class Analysis:
     """A model and a method: all that it takes to turn parameters into β.
 
-    Unless `thorough`, a smooth limit state gets the search from many starts only in the cells
-    where probes cast doubt on a single descent.
+    Unless `thorough`, the full search for the design point runs only where cheaper ones are in doubt.
     """
 
     model: Model
@@ -55,12 +66,6 @@ class Analysis:
         if self.method not in METHODS:
             hint = suggestion(str(self.method), METHODS)
             raise InputError(f"method {self.method!r} is unknown. {hint}")
-        size = len(random_variables(self.model))
-        if self.method == "exact" and size > exact.MOST_VARIABLES:
-            raise InputError(
-                f'method "exact" takes at most {exact.MOST_VARIABLES} random variables, and this '
-                f'model has {size}. Use method = "sampling".'
-            )
         if built_in_basis(self.model):  # their design points are known to be no trouble
             object.__setattr__(self, "thorough", False)
 
@@ -79,7 +84,18 @@ class Analysis:
 
     @property
     def noise(self) -> tuple[float, ...]:
-        return ({"sampling": 0.4 * self.precision, "exact": 2e-5}.get(self.method, 0.0),)
+        if self.method == "exact":
+            return (exact.beta_noise(self.model),)
+        return (0.4 * self.precision * self.is_sampled,)
+
+    @property
+    def is_costly(self) -> bool:
+        return self.is_sampled or (self.method == "exact" and not built_in_basis(self.model))
+
+    @property
+    def pilot(self) -> Pilot | None:
+        is_cheap_everywhere = self.is_linear or (is_built_in(self.model) and self.method == "form")
+        return None if is_cheap_everywhere else Pilot(self.model)
 
     @property
     def attempts(self) -> tuple[Attempt, ...]:
@@ -87,13 +103,21 @@ class Analysis:
 
     def __call__(self, values: Values) -> Estimate:
         """The first attempt that succeeds, as one function for `jit`, `vmap` and `grad`."""
-        solvers = [attempt.solve for attempt in self.attempts]
+        model, solvers = self.model, [attempt.solve for attempt in self.attempts]
+        read = {name: jnp.asarray(values[name], float) for name in model.parameters}
         if built_in_basis(self.model) and not self.is_sampled:
             # One attempt serves them but for extreme inputs, and the rest take long to compile.
             is_conditional = self.method == "exact" and not self.is_linear
-            solvers = [solvers[len(_CONDITIONAL_RULES) - 1 if is_conditional else 0]]
-        read = {name: jnp.asarray(values[name], float) for name in self.model.parameters}
-        return first_success(solvers, read)
+            return solvers[
+                len(_CONDITIONAL_RULES) - 1 if is_conditional else min(1, len(solvers) - 1)
+            ](read)
+        if method := _AT_DESIGN_POINT.get(self.method):
+            return (
+                solvers[0](read)
+                if self.thorough
+                else method(model, read, locate_surely(model, read))
+            )
+        return through_jacobians(solvers, read)
 
 
 @cache
@@ -110,30 +134,46 @@ def _closed_form(values: Values) -> Estimate:
 
 
 def _from_design_point(method: Approximation, analysis: Analysis) -> list[Attempt]:
-    model = analysis.model
-    quick, thorough = (
-        Attempt(partial(at_design_point, method, model, effort=effort), batch_size(model, effort))
-        for effort in Effort
-    )
-    if analysis.thorough or not is_smooth(model):
-        return [thorough]
-    return [quick._replace(solve_along=partial(along_curve, method, model)), thorough]
+    model, attempts = analysis.model, []
+    for effort in [Effort.THOROUGH] if analysis.thorough else efforts(model):
+        solve = partial(at_design_point, method, model, effort=effort)
+        along = partial(along_curve, method, model) if effort is Effort.QUICK else None
+        attempts.append(Attempt(solve, batch_size(model, effort), along, takes_columns=True))
+    return attempts
 
 
 def _exact(analysis: Analysis) -> list[Attempt]:
-    model = analysis.model
-    general = Attempt(partial(exact.exact, model), 1)
-    if not is_smooth(model) or len(random_variables(model)) == 1:
+    model, size = analysis.model, len(random_variables(analysis.model))
+
+    def attempt(method: Approximation, effort: Effort, batch: int) -> Attempt:
+        solve = partial(at_design_point, method, model, effort=effort, reach=exact.REACH)
+        return Attempt(solve, batch, takes_columns=batch > 1)
+
+    general = attempt(partial(exact.by_sobol, Effort.THOROUGH), Effort.THOROUGH, 1)
+    if system_of(model) is None or size == 1:
         return [general]
-    effort = Effort.THOROUGH if analysis.thorough else Effort.QUICK
-    smooth = partial(exact.exact_if_smooth, model, effort=effort)
-    first = [Attempt(partial(smooth, orders=(11, 14)), 32)]
+    effort = Effort.THOROUGH if analysis.thorough else Effort.WIDE
+    several = [attempt(partial(exact.by_sobol, effort), effort, 1)] * (not analysis.thorough)
+    if not is_smooth(model) or size > _MOST_FOR_GRIDS:
+        return [*several, general]
+    if size <= exact.FEW_VARIABLES:
+        grids = [product_pair(orders, size - 1) for orders in _PRODUCT_ORDERS]
+    else:
+        grids = [sparse_pair(levels, size - 1) for levels in _SPARSE_LEVELS]
+    alone = [
+        attempt(partial(exact.by_gauss_hermite, grid), effort, _lines_batch(grid)) for grid in grids
+    ]
     if built_in_basis(model):
-        first = [
+        alone[:1] = [
             Attempt(partial(exact_by_conditioning, model, **rule), batch)
             for rule, batch in _CONDITIONAL_RULES
         ]
-    return [*first, Attempt(partial(smooth, orders=(32, 40)), 4), general]
+    return [*alone, *several, general]
+
+
+def _lines_batch(grid: Pair) -> int:
+    """As many cases as fit the processor's cache with their lines."""
+    return int(np.clip(2 ** int(np.log2(1 + 2**16 / grid.nodes.size)), 2, 32))
 
 
 def _sampling(analysis: Analysis) -> list[Attempt]:
@@ -146,14 +186,7 @@ def _sampling(analysis: Analysis) -> list[Attempt]:
 
 
 METHODS: dict[str, Callable[[Analysis], list[Attempt]]] = {
-    "form": partial(_from_design_point, first_order),
-    "sorm": partial(_from_design_point, second_order),
+    **{name: partial(_from_design_point, method) for name, method in _AT_DESIGN_POINT.items()},
     "exact": _exact,
     "sampling": _sampling,
 }
-
-
-def batch_size(model: Model, effort: Effort) -> int:
-    """How many searches for a design point fit the processor's cache together."""
-    for_few_variables = 2048 if effort is Effort.QUICK else 8
-    return max(1, for_few_variables // max(1, len(random_variables(model)) // 8) ** 2)

@@ -1,19 +1,12 @@
-"""A limit state with its random variables, and the same in standard normal space."""
+"""A limit state with its random variables."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
-
-import jax.numpy as jnp
-import numpy as np
-from jax import Array
 
 from jaxrel.errors import InputError, located, suggestion
-from jaxrel.formulas import Formula, FormulaLike, Values, formula
-from jaxrel.numerics.roots import Function
-from jaxrel.numerics.vector import FEW
-from jaxrel.probability import check_keys, correlation_factor, marginal, normal_correlation
+from jaxrel.formulas import Formula, FormulaLike, formula
+from jaxrel.probability import check_keys
 
 MOST_VARIABLES = 500
 
@@ -37,9 +30,6 @@ class Variable:
         object.__setattr__(self, "dist", dist)
         object.__setattr__(self, "renews", renews)
         object.__setattr__(self, "numbers", tuple(_parsed(numbers.items())))
-
-    def _numbers_at(self, values: Values) -> dict[str, Array]:
-        return {key: number(values) for key, number in self.numbers}
 
 
 @dataclass(frozen=True, init=False)
@@ -111,7 +101,7 @@ class Model:
                     f"{place} reads the variable {random[0]}, but it may read only p and "
                     "parameters. Combine the variables in the limit state."
                 )
-        if not any(variables[name].dist != "constant" for name in _variables_in_use(self)):
+        if not any(variables[name].dist != "constant" for name in variables_in_use(self)):
             raise InputError("limit_state reads no random variable. Name one of `variables`.")
 
     def _check_pairs(self) -> None:
@@ -133,7 +123,7 @@ class Model:
 def random_variables(model: Model) -> list[str]:
     """The axes of standard normal space. Constants and unused variables take none."""
     variables = dict(model.variables)
-    return [name for name in _variables_in_use(model) if variables[name].dist != "constant"]
+    return [name for name in variables_in_use(model) if variables[name].dist != "constant"]
 
 
 def defaults(model: Model) -> dict[str, float]:
@@ -155,46 +145,7 @@ def with_lifetime_loads(model: Model) -> Model:
     return Model(model.limit_state, variables, dict(model.correlation))
 
 
-def standardised(model: Model, values: Values) -> Function:
-    """The limit state as a function of independent standard normal variables."""
-    realise = from_standard(model, values)
-    return lambda u: jnp.asarray(model.limit_state({**values, **realise(u)}), dtype=float)
-
-
-def from_standard(model: Model, values: Values) -> Callable[[Array], dict[str, Array]]:
-    """The map from standard normal space to the variables that are in use."""
-    variables, names = dict(model.variables), random_variables(model)
-    constants = {
-        name: marginal_of(variables[name], values)(jnp.zeros(()))
-        for name in _variables_in_use(model)
-        if name not in names
-    }
-    factor = nataf_factor(model, values) if model.correlation else None
-    transform = _one_by_one if len(names) <= FEW else _family_by_family
-    marginals = transform([variables[name] for name in names], values)
-
-    def realise(u: Array) -> dict[str, Array]:
-        correlated = u if factor is None else factor @ u
-        return constants | dict(zip(names, marginals(correlated), strict=True))
-
-    return realise
-
-
-def nataf_factor(model: Model, values: Values) -> Array:
-    """The Cholesky factor of the correlation in normal space; NaN if there is none."""
-    variables, names = dict(model.variables), random_variables(model)
-    entries = {
-        (names.index(first), names.index(second)): normal_correlation(
-            marginal_of(variables[first], values),
-            marginal_of(variables[second], values),
-            rho(values),
-        )
-        for (first, second), rho in model.correlation
-    }
-    return correlation_factor(len(names), entries)
-
-
-def _variables_in_use(model: Model) -> list[str]:
+def variables_in_use(model: Model) -> list[str]:
     used = {*model.limit_state.names, *(name for pair, _ in model.correlation for name in pair)}
     return [name for name, _ in model.variables if name in used]
 
@@ -203,33 +154,3 @@ def _parsed(numbers: Iterable[tuple[str, FormulaLike]]) -> Iterable[tuple[str, F
     for key, number in numbers:
         with located(key):
             yield key, formula(number)
-
-
-def marginal_of(variable: Variable, values: Values) -> Function:
-    return marginal(variable.dist, variable._numbers_at(values))
-
-
-def _one_by_one(variables: list[Variable], values: Values) -> Callable[[Array], list[Array]]:
-    maps = [marginal_of(variable, values) for variable in variables]
-    return lambda z: [to_x(part) for to_x, part in zip(maps, jnp.unstack(z), strict=True)]
-
-
-def _family_by_family(variables: list[Variable], values: Values) -> Callable[[Array], list[Array]]:
-    """One array operation for each family keeps a model of hundreds of variables compilable."""
-
-    def family(index: int) -> tuple[str, list[str]]:
-        return variables[index].dist, sorted(key for key, _ in variables[index].numbers)
-
-    groups = []
-    for (dist, keys), members in groupby(sorted(range(len(variables)), key=family), key=family):
-        indices = list(members)
-        numbers = [variables[index]._numbers_at(values) for index in indices]
-        stacked = {key: jnp.stack([each[key] for each in numbers]) for key in keys}
-        groups.append((np.array(indices), marginal(dist, stacked)))
-    order = np.argsort(np.concatenate([indices for indices, _ in groups]))
-
-    def marginals(z: Array) -> list[Array]:
-        grouped = jnp.concatenate([to_x(z[indices]) for indices, to_x in groups])
-        return list(jnp.unstack(grouped[order]))
-
-    return marginals

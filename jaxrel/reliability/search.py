@@ -1,147 +1,189 @@
-"""The search for the nearest of a limit state's design points. Here the origin is safe."""
+"""The nearest design point of a smooth limit state or component. Here the origin is safe.
 
+A limit state that is monotone in every variable can still have several design points, about one
+for each variable that can lead. So the searches set out from each variable's axis. The quick one
+descends once and only probes from there; the wide one descends from them all.
+"""
+
+from dataclasses import replace
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxrel.numerics.control import choose, computed_once
-from jaxrel.numerics.directions import axes, in_orthant, scattered, tilted_axes
-from jaxrel.numerics.roots import Function, bisect
-from jaxrel.numerics.vector import Vector
-from jaxrel.reliability.corner import find_corner
-from jaxrel.reliability.estimate import ok_if
+from jaxrel.numerics.control import choose
+from jaxrel.numerics.directions import scattered, tilted_axes
+from jaxrel.numerics.vector import Vector, for_all, total
+from jaxrel.reliability.estimate import ok_if, side_of_origin
+from jaxrel.reliability.features import shape_within, suspects
 from jaxrel.reliability.hlrf import Candidate, descend
+from jaxrel.reliability.space import LimitState
 from jaxrel.status import Status
 
-_RADII = np.concatenate([np.arange(0, 8, 0.25), np.geomspace(8, 38, 12)])
-_RAYS = 192
-_STARTS = 15
-_CORNERS = 3
-_SLACK = 1e-5
-_QUICK_STEPS, _THOROUGH_STEPS = 32, 200
+FARTHEST = 38.0  # beyond it a probability is 0
+SLACK = 1e-5  # in distance, for rounding and for the descents' tolerance
+
+_SINGLE_STEPS, _WIDE_STEPS = 32, 100
+_QUICK_STRETCHES, _WIDE_STRETCHES = 8, 32
+_HOPS = 3
+_CLOSING = 0.75  # of the way that is left; where it is slower, a second design point may be near
 
 
 class Search(NamedTuple):
-    """The nearest design point, and every other point of failure that the search came upon."""
+    """The nearest design point, and all the points that the search ended at, a row each."""
 
     u: Array
     distance: Array
     status: Array
     is_corner: Array
-    sightings: Array
-    is_sighted: Array
+    points: Array
+    is_design_point: Array
+    is_failure: Array
+
+    @classmethod
+    def of_one(cls, end: Candidate) -> "Search":
+        found, no = end.converged[None], jnp.zeros_like(end.converged)
+        return cls(
+            end.u, jnp.abs(end.distance), ok_if(end.converged), no, end.u[None], found, found
+        )
+
+    @classmethod
+    def of_many(cls, ends: Candidate, is_corner: Array, is_failure: Array) -> "Search":
+        """It has not converged if it has seen failure nearer than its best design point."""
+        distances = jnp.where(ends.converged, ends.distance, jnp.inf)
+        best, distance = jnp.argmin(distances, axis=0), distances.min(axis=0)
+        is_failure |= ends.converged
+        nearest = jnp.where(is_failure, lengths(ends.u), jnp.inf).min(axis=0)
+        doubt = jnp.where(nearest > FARTHEST, Status.NEVER_FAILS, Status.NOT_CONVERGED)
+        status = ok_if((distance <= nearest + SLACK) & ends.converged.any(axis=0), doubt)
+        u, is_corner = row_of(ends.u, best), row_of(is_corner, best)
+        return cls(u, distance, status, is_corner, ends.u, ends.converged, is_failure)
+
+    def unless(self, is_doubtful: Array) -> "Search":
+        return self._replace(status=jnp.where(is_doubtful, Status.NOT_CONVERGED, self.status))
 
 
-def search_once(g: Function, start: Array) -> Search:
-    u, distance, converged = descend(g, start, _QUICK_STEPS)
-    return Search(u, distance, ok_if(converged), jnp.array(False), u[None], converged[None])
+def search_once(g: LimitState, start: Array) -> Search:
+    return Search.of_one(descend(g, start, _SINGLE_STEPS))
 
 
-def probed(g: Function, found: Search) -> Search:
-    """One descent, which stands only if probes at its distance find nothing to doubt.
+def is_nearest(g: LimitState, design_point: Array, beta: Array) -> Array:
+    """Whether probes find no reason to doubt a design point. The origin may be on either side."""
+    safe_at_origin = replace(g, side=side_of_origin(beta))
+    return is_entered(g, design_point, beta) & is_clear(safe_at_origin, design_point, jnp.abs(beta))
 
-    Every variable must act on g the same way all round. Failure then lies in one orthant, where
-    probes set out from the axes and the diagonals. Each hops over the sphere to where its own
-    tangent plane is lowest, and must meet no failure and close in on the design point.
+
+def is_entered(g: LimitState, u: Array, beta: Array) -> Array:
+    """Whether g has β's sign at the origin and just before u, and the other just beyond it."""
+    step = jnp.minimum(1e-4 / jnp.abs(beta), 1)
+    shares = jnp.stack([0 * step, 1 - step, 1 + 1e-4 / jnp.abs(beta)])
+    at_origin, before, beyond = side_of_origin(beta) * lax.map(lambda share: g(u * share), shares)
+    return ((at_origin >= 0) & (before >= 0) & (beyond < 0)) | (jnp.abs(beta) < 1e-9)
+
+
+def is_clear(g: LimitState, design_point: Array, radius: Array) -> Array:
+    """Whether nothing fails within `radius`, as far as probes on that sphere can tell.
+
+    Each hops to where its tangent plane is lowest on the sphere. It must meet no failure, and
+    either close in on the design point or come to rest where g is well above 0.
     """
-    size, distance, target = found.u.size, found.distance, Vector.of(found.u)
-    value_and_gradient = jax.value_and_grad(lambda u: g(u.array))
-    senses = jax.tree.map(jnp.sign, value_and_gradient(target)[1])
+    target = Vector.of(design_point)
+    target, senses = target * (radius / (target.length + 1e-300)), _towards(design_point)
 
-    def acts_alike(direction: Array) -> Array:
-        gradient = value_and_gradient(Vector.of(direction * distance))[1]
-        mismatch = jax.tree.map(jnp.sign, gradient) - senses
-        return jnp.equal(mismatch @ mismatch, 0)
+    def hop(_: int, state: tuple[Vector, Array, Array]) -> tuple[Vector, Array, Array]:
+        u, is_safe, _ = state  # type: ignore[assignment]
+        value, gradient = g.linearised(u)
+        slope = gradient.length
+        landing = gradient * (-radius / slope)
+        before, after = u - target, landing - target
+        slack = (SLACK * jnp.maximum(radius, 0.1)) ** 2
+        closes_in = after @ after <= _CLOSING**2 * (before @ before) + slack
+        fall = gradient @ u + radius * slope
+        is_at_rest = (value > 0.2 * slope) & (value > 10 * fall)
+        return landing, is_safe & (value > -SLACK * slope), closes_in | is_at_rest
 
-    def hop(u: Vector, _: None) -> tuple[Vector, Array]:
-        value, gradient = computed_once(value_and_gradient(u))
-        landing = gradient * (-distance / gradient.length)
-        slack = _SLACK * jnp.maximum(distance, 0.1)
-        is_closer = (landing - target).length <= 0.9 * (u - target).length + slack
-        return landing, is_closer & (value > -_SLACK * gradient.length)
+    def probe(is_clear: Array, direction: Array) -> tuple[Array, None]:
+        start = Vector.of(senses * for_all(direction, g.cases) * radius)
+        _, is_safe, is_settled = lax.fori_loop(0, _HOPS, hop, (start, is_clear, is_clear))
+        return is_safe & is_settled, None
 
-    def closes_in(direction: Array) -> Array:
-        start = Vector.of(-senses.array * direction * distance)
-        return lax.scan(hop, start, length=3, unroll=True)[1].all()
-
-    # Tilted, since on an axis a product of other variables has no slope.
-    is_monotone = lax.map(acts_alike, tilted_axes(size)).all()
-    is_alone = is_monotone & lax.map(closes_in, in_orthant(size)).all()
-    is_sound = (found.status == Status.OK) & is_alone & _is_crossed(g, found.u, distance)
-    return found._replace(status=ok_if(is_sound))
+    shape = shape_within(g, radius, _QUICK_STRETCHES)
+    is_regular = jnp.broadcast_to(shape.is_resolved & shape.is_monotone, g.cases)
+    return lax.scan(probe, is_regular, _leading_directions(g.size))[0]
 
 
-def search_everywhere(g: Function, size: int, *, has_corners: bool) -> Search:
-    """Descents from the origin and from where rays in many directions first meet failure."""
-    ray_points, ray_hits = _cast_rays(g, size)
-    # Off the origin, which is on every plane of symmetry and so leads to saddles.
-    starts = jnp.concatenate([0.01 * scattered(1, size), ray_points])
-    ends = jax.vmap(lambda start: descend(g, start, _THOROUGH_STEPS))(starts)
-    crossed = jax.vmap(lambda u, distance: _is_crossed(g, u, distance))(ends.u, ends.distance)
-    ends = ends._replace(converged=ends.converged & crossed)
-    is_corner = jnp.zeros(len(starts), bool)
-    if has_corners:
-        ends, is_corner = _with_corners(g, ends, jnp.pad(ray_hits, (1, 0)) | crossed)
+def search_widely(g: LimitState, reach: float = 0.0) -> Search:
+    """Descents from the origin and from every axis. It vouches for `reach` beyond its result."""
+    directions = _leading_directions(g.size)
+    if suspects(g.space.model):  # it may fail on either side of them
+        directions = np.concatenate([tilted_axes(g.size), scattered(g.size + 4, g.size)])
+    # The first is just off the origin, which is on every plane of symmetry and so leads to saddles.
+    directions = np.concatenate([0.003 * scattered(1, g.size), directions])
 
-    distances = jnp.where(ends.converged, ends.distance, jnp.inf)
-    best = jnp.argmin(distances)
-    sightings = jnp.concatenate([ends.u, ray_points])
-    is_sighted = jnp.concatenate([ends.converged | (jax.vmap(g)(ends.u) < 0), ray_hits])
-    nearest_sighting = jnp.min(jnp.where(is_sighted, jnp.linalg.norm(sightings, axis=1), jnp.inf))
-    is_nearest = distances[best] <= nearest_sighting + _SLACK
-    # Beyond the rays' reach a probability is 0, whether or not a descent converged there.
-    doubt = jnp.where(nearest_sighting > _RADII[-1], Status.NEVER_FAILS, Status.NOT_CONVERGED)
-    status = ok_if(is_nearest & ends.converged.any(), doubt)
-    status = jnp.where(jnp.isnan(g(jnp.zeros(size))), Status.UNDEFINED, status)
-    return Search(ends.u[best], distances[best], status, is_corner[best], sightings, is_sighted)
+    def from_start(nearest: Candidate, direction: Array) -> tuple[Candidate, Candidate]:
+        radius = jnp.where(nearest.converged, jnp.maximum(nearest.distance, 1), 3.0)
+        start = _towards(nearest.u) * for_all(direction, g.cases) * radius
+        end = descend(g, start, _WIDE_STEPS, jnp.where(nearest.converged, nearest.u, jnp.nan))
+        is_first = (direction == directions[0]).all()
+        is_nearer = end.converged & ~(nearest.converged & (nearest.distance <= end.distance))
+        return choose(is_nearer | is_first, end, nearest), end
+
+    nothing = Candidate(jnp.zeros((g.size, *g.cases)), jnp.zeros(g.cases), jnp.zeros(g.cases, bool))
+    nearest, ends = lax.scan(from_start, nothing, directions)
+    # Where g is monotone, nothing fails unless the worst corner of the box does.
+    worst = FARTHEST * _towards(nearest.u)
+    beyond = jnp.where(
+        ends.converged[:, None], _just_beyond(ends.u, ends.distance[:, None]), ends.u
+    )
+    margins = lax.map(g, jnp.concatenate([beyond, worst[None]]))
+    fails = margins[:-1] < 0
+    ends = ends._replace(converged=ends.converged & (fails | (jnp.abs(ends.distance) < 0.01)))
+    found = Search.of_many(ends, fails & False, fails)
+    radius = jnp.minimum(jnp.hypot(found.distance, reach), 10)
+    shape = shape_within(g, radius, _WIDE_STRETCHES)
+    is_safe = shape.is_monotone & (margins[-1] > 0)
+    is_unsure = (found.status == Status.NEVER_FAILS) & ~(is_safe & ~found.is_failure.any(axis=0))
+    return found.unless(is_unsure | ~shape.is_resolved)
 
 
-def _is_crossed(g: Function, u: Array, distance: Array) -> Array:
+def is_crossed(g: LimitState, u: Array, distance: Array) -> Array:
     """Whether failure lies just beyond: g may only touch zero, or round to it in a far tail."""
-    return (g(u * (1 + 1e-4 / distance)) < 0) | (jnp.abs(distance) < 0.01)
+    return (g(_just_beyond(u, distance)) < 0) | (jnp.abs(distance) < 0.01)
 
 
-def _cast_rays(g: Function, size: int) -> tuple[Array, Array]:
-    """Starts, well apart: first the rays' nearest points of failure, then where g is lowest."""
-    rays = jnp.asarray(np.concatenate([axes(size), scattered(_RAYS if size > 1 else 0, size)]))
-    radii = jnp.asarray(_RADII)
+def distinct_points(points: Array, is_wanted: Array, count: int) -> tuple[Array, Array]:
+    """Of one case: the nearest that lie well apart, and their distances, infinite for spare rows."""
 
-    def on_rays(radii: Array) -> Array:
-        return jax.vmap(g)(rays * radii[..., None])
+    def take_nearest(distances: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
+        nearest = jnp.argmin(distances)
+        is_covered = lengths(points - points[nearest]) < 1
+        return jnp.where(is_covered, jnp.inf, distances), (points[nearest], distances[nearest])
 
-    values = lax.map(on_rays, radii)
-    fails = values < 0
-    hits, first = fails.any(axis=0), jnp.argmax(fails, axis=0)
-    inside, _ = bisect(on_rays, radii[first], radii[first - 1], 10)
-    midway = np.searchsorted(_RADII, 3.0)
-    lowness = jnp.argsort(jnp.argsort(values[midway]))
-    ranks = jnp.where(hits, inside, _RADII[-1] + lowness)
-
-    def take_next(ranks: Array, _: None) -> tuple[Array, Array]:
-        chosen = jnp.argmin(ranks)
-        # Its neighbours move back in the queue, but stay ahead of rays that found nothing.
-        delay = jnp.where(rays @ rays[chosen] > 0.9, 2.0, 0.0)
-        return (ranks + delay).at[chosen].set(jnp.inf), chosen
-
-    chosen = lax.scan(take_next, ranks, length=min(_STARTS, len(rays)))[1]
-    return (rays * jnp.where(hits, inside, _RADII[midway])[:, None])[chosen], hits[chosen]
+    return lax.scan(take_nearest, jnp.where(is_wanted, lengths(points), jnp.inf), length=count)[1]
 
 
-def _with_corners(g: Function, ends: Candidate, met_failure: Array) -> tuple[Candidate, Array]:
-    """Let the most promising of the stalled descents look for a corner."""
-    best = jnp.min(jnp.where(ends.converged, ends.distance, jnp.inf))
-    is_stalled = ~ends.converged & met_failure & (ends.distance < best + 1)
-    chosen = jnp.argsort(jnp.where(is_stalled, ends.distance, jnp.inf))[:_CORNERS]
+def joined(*several: Candidate) -> Candidate:
+    return Candidate(*map(jnp.concatenate, zip(*several, strict=True)))
 
-    def improve(end: Candidate, needed: Array) -> tuple[Candidate, Array]:
-        corner = find_corner(g, end.u, needed)
-        is_found = corner.converged & _is_crossed(g, corner.u, corner.distance)
-        return choose(is_found, corner, end), is_found
 
-    stalled = jax.tree.map(lambda part: part[chosen], ends)
-    improved, is_found = jax.vmap(improve)(stalled, is_stalled[chosen])
-    ends = jax.tree.map(lambda whole, part: whole.at[chosen].set(part), ends, improved)
-    return ends, jnp.zeros_like(is_stalled).at[chosen].set(is_found)
+def lengths(points: Array) -> Array:
+    return jnp.sqrt(total(jnp.square(points).swapaxes(0, 1)))
+
+
+def row_of(rows: Array, chosen: Array) -> Array:
+    """Each case's own choice from the first axis."""
+    return jnp.take_along_axis(rows, jnp.broadcast_to(chosen, (1, *rows.shape[1:])), axis=0)[0]
+
+
+def _just_beyond(u: Array, distance: Array) -> Array:
+    return u * (1 + 1e-4 / distance)
+
+
+def _towards(u: Array) -> Array:
+    return jnp.where(u < 0, -1.0, 1.0)
+
+
+def _leading_directions(size: int) -> np.ndarray:
+    """In the orthant of failure, each axis; and the opposite diagonal, where two signs may flip."""
+    return np.concatenate([np.eye(size), -np.ones((1, size)) / np.sqrt(size)])

@@ -11,7 +11,8 @@ from jaxrel.numerics import normal
 from jaxrel.numerics.roots import Function
 from jaxrel.reliability.estimate import Estimate, estimate, ok_if
 from jaxrel.reliability.form import Located, first_order_beta, moving_point
-from jaxrel.reliability.model import Model, standardised
+from jaxrel.reliability.model import Model
+from jaxrel.reliability.space import standardised
 from jaxrel.status import Status
 
 _FLATTEST = 0.05  # as a factor nears 0 the formula grows without bound, and Pf does not
@@ -37,7 +38,7 @@ def second_order(model: Model, values: Values, located: Located) -> Estimate:
     """Pf = Φ(−β) ∏ (1 + ψκ)^(−1/2), with ψ = φ(β)/Φ(−β) and the main curvatures κ."""
     side, g = located.side, standardised(model, values)
     distance = side * first_order_beta(model, values, located)
-    u = moving_point(model, values, located.search.u)
+    u, _ = moving_point(model, values, located.search.u)
     factors = paraboloid(lambda u: side * g(u), u, distance).factors
     log_correction = -jnp.log(jnp.diag(jnp.linalg.cholesky(factors))).sum()
     beta = -side * normal.quantile_from_log(normal.log_cdf(-distance) + log_correction)

@@ -10,16 +10,18 @@ from jaxrel.reliability.estimate import Estimate
 class Attempt(NamedTuple):
     """One way to an estimate, and how many cells it is best vectorised over.
 
-    `solve_along` does the same for a sequence of p, if that is quicker than one by one.
+    `solve_along` does the same for a sequence of p, if that is quicker than one by one. If it
+    `takes_columns`, both are given all the cells at once, and need no `vmap`.
     """
 
     solve: Callable[[Values], Estimate]
     batch: int
     solve_along: Callable[[Values], Estimate] | None = None
+    takes_columns: bool = False
 
 
-class Source(Protocol):
-    """Hashable. An estimate's β is one index, or a vector of them that are found together."""
+class Solver(Protocol):
+    """An estimate's β is one index, or a vector of them that are found together."""
 
     @property
     def parameters(self) -> tuple[str, ...]: ...
@@ -27,6 +29,10 @@ class Source(Protocol):
     @property
     def attempts(self) -> tuple[Attempt, ...]:
         """The cheapest first."""
+
+
+class Source(Solver, Protocol):
+    """Hashable."""
 
     @property
     def noise(self) -> tuple[float, ...]:
@@ -39,10 +45,13 @@ class Source(Protocol):
     @property
     def is_sampled(self) -> bool: ...
 
+    @property
+    def is_costly(self) -> bool:
+        """Whether an estimate takes so long that a curve must make do with a few dozen."""
+
+    @property
+    def pilot(self) -> Solver | None:
+        """A cheap stand-in, which tells how far along p the curve matters."""
+
     def __call__(self, values: Values) -> Estimate:
         """The first attempt that succeeds, as one function for `jit`, `vmap` and `grad`."""
-
-
-def is_costly(source: Source) -> bool:
-    """Whether one estimate takes milliseconds or more."""
-    return source.attempts[0].batch == 1

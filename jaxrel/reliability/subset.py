@@ -14,7 +14,8 @@ from jaxrel.numerics import normal
 from jaxrel.numerics.control import nan_gradient_unless
 from jaxrel.numerics.roots import Function
 from jaxrel.reliability.estimate import Estimate, estimate, ok_if, side_of_origin
-from jaxrel.reliability.model import Model, random_variables, standardised
+from jaxrel.reliability.model import Model, random_variables
+from jaxrel.reliability.space import standardised
 from jaxrel.status import Status
 
 _CHAINS, _LENGTH = 1024, 8

@@ -9,7 +9,8 @@ from jaxrel.errors import InputError, located
 from jaxrel.formulas import Formula
 from jaxrel.probability import check_numbers
 from jaxrel.reliability.builtin import is_built_in
-from jaxrel.reliability.model import Model, nataf_factor
+from jaxrel.reliability.model import Model
+from jaxrel.reliability.space import nataf_factor
 from jaxrel.study.resolve import evaluated
 
 _MOST_CORRELATIONS = 512  # cells checked; the others still end as `undefined`

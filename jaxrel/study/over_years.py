@@ -17,7 +17,8 @@ from jaxrel.reliability.ageing.deterioration import Deterioration
 from jaxrel.reliability.ageing.lifetime import renewing_load
 from jaxrel.reliability.ageing.survival import Ageing
 from jaxrel.reliability.builtin import is_built_in
-from jaxrel.reliability.model import Model, defaults, random_variables, standardised
+from jaxrel.reliability.model import Model, defaults, random_variables
+from jaxrel.reliability.space import standardised
 from jaxrel.study.checks import check_traceable
 from jaxrel.study.study import Study
 

@@ -14,7 +14,8 @@ from jaxrel.numerics.control import computed_once
 from jaxrel.probability import log_std
 from jaxrel.reliability.ageing.lifetime import renewing_load
 from jaxrel.reliability.builtin import LOGNORMAL, is_built_in
-from jaxrel.reliability.model import Model, from_standard, marginal_of, random_variables
+from jaxrel.reliability.model import Model, random_variables
+from jaxrel.reliability.space import from_standard, marginal_of
 
 # From each structure's share of resistance left, and the factor on the load, to its ln P.
 LogSurvival = Callable[[Array, Array], Array]

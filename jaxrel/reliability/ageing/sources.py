@@ -33,6 +33,8 @@ class _OverTime(ABC):
     ageing: Ageing
 
     is_linear = is_sampled = False
+    is_costly = True
+    pilot = None
 
     @abstractmethod
     def indices(self, history: History, values: Values) -> Array: ...

@@ -22,7 +22,8 @@ from jaxrel.numerics.quadrature import EMBEDDED_DIMENSIONS, embedded_lattice
 from jaxrel.reliability.ageing.deterioration import Deterioration, Fate, load_factor
 from jaxrel.reliability.ageing.hazard import log_survival, with_load
 from jaxrel.reliability.ageing.lifetime import renewing_load
-from jaxrel.reliability.model import Model, random_variables, standardised
+from jaxrel.reliability.model import Model, random_variables
+from jaxrel.reliability.space import standardised
 
 _CHUNK, _MOST_CHUNKS = 2048, 128
 _TOLERANCE = 1e-3  # of β, between the two rules

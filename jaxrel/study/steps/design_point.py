@@ -8,9 +8,7 @@ from jaxrel.engine.batches import Results
 from jaxrel.engine.cells import CellSolver, cell_map
 from jaxrel.formulas import Values
 from jaxrel.reliability import design_point as reliability
-from jaxrel.reliability.builtin import is_built_in
-from jaxrel.reliability.form import Effort
-from jaxrel.reliability.methods import batch_size
+from jaxrel.reliability.form import Effort, batch_size, efforts, locate
 from jaxrel.reliability.model import Model
 from jaxrel.study.steps.step import Job, Step, at_design, joint_status, require_objective
 from jaxrel.study.study import Study
@@ -19,8 +17,8 @@ from jaxrel.study.study import Study
 def design_point(study: Study) -> Step:
     require_objective(study, "design-point", "renewal", "serviceability", "none", one_p=False)
     model = study.model
-    efforts = list(Effort) if is_built_in(model) else [Effort.THOROUGH]
-    solvers = [CellSolver(_Solver(model, effort), batch_size(model, effort)) for effort in efforts]
+    tried = [Effort.THOROUGH] if study.analysis.thorough else efforts(model)
+    solvers = [CellSolver(_Solver(model, effort), batch_size(model, effort)) for effort in tried]
 
     def compute(job: Job) -> Results:
         found = cell_map(solvers, at_design(job).only(model.parameters), job.execution)
@@ -35,7 +33,9 @@ class _Solver:
     effort: Effort
 
     def __call__(self, values: Values) -> dict[str, Array]:
-        point = reliability.design_point(self.model, values, self.effort)
+        point = reliability.design_point(
+            self.model, values, locate(self.model, values, self.effort)
+        )
         return {
             **{f"{name}_design": value for name, value in point.x.items()},
             **{f"{name}_alpha": value for name, value in point.alpha.items()},

@@ -1,0 +1,177 @@
+"""The careful search for an optimum: every dip that might be the lowest is settled, and compared.
+
+Newton's method settles a dip where the curve and the cost are smooth. Elsewhere the dip's window
+is scanned again on finer nodes, until it is smooth or has shrunk to a point.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from jaxrel.economics.roughness import is_rough
+from jaxrel.engine.batches import Columns, Results, put, take
+from jaxrel.engine.curves import Curves, bounded
+from jaxrel.engine.pieces import Windows, fit_pieces
+from jaxrel.engine.polish import Request, polish
+from jaxrel.engine.scan import Dips, Table, scan_for_dips
+from jaxrel.engine.steps import scan_for_steps
+from jaxrel.status import Status
+
+TOLERANCE = 5e-9  # of β at the nodes
+_NEWTON_STEPS = 8
+_MOST_DIPS = 4
+_MOST_WINDOWS = 500  # of one cell; a cost with more is too rough to search
+_POINT = 1e-7  # a window this narrow in ln p is taken as a point
+
+
+def table_of(
+    curves: Curves,
+    which: np.ndarray,
+    log_p: np.ndarray,
+    tolerance: float,
+    *,
+    spares_tail: bool = False,
+) -> Table:
+    beta = curves.read(which, log_p, tolerance, spares_tail=spares_tail).beta
+    return Table(which, log_p, bounded(beta))
+
+
+def search(
+    request: Request, curves: Curves, table: Table, row_of_cell: np.ndarray, values: Columns
+) -> tuple[np.ndarray, Results]:
+    """The cells whose cost is defined, and their results. The table may have spared the tail."""
+    no_ceiling = np.full(row_of_cell.size, np.inf)
+    dips = _dips(request, table, row_of_cell, values, no_ceiling, _MOST_DIPS)
+    if curves.has_tail:  # a cell whose optimum may lie in it needs the tail's true values
+        rows = row_of_cell[dips.cell]
+        cells = dips.cell[curves.is_in_tail(table.curve[rows], table.log_p[rows, dips.upper])]
+        if cells.size:
+            rows, places = np.unique(row_of_cell[cells], return_inverse=True)
+            whole = table_of(curves, table.curve[rows], table.log_p[rows], TOLERANCE)
+            row_of_cell = row_of_cell.copy()
+            row_of_cell[cells] = len(table.curve) + places
+            table = Table(*map(np.concatenate, zip(table, whole, strict=True)))
+            dips = _dips(request, table, row_of_cell, values, no_ceiling, _MOST_DIPS)
+    return _lowest(request, curves, table, row_of_cell, values, dips)
+
+
+def _dips(
+    request: Request,
+    table: Table,
+    row_of_cell: np.ndarray,
+    values: Columns,
+    ceiling: np.ndarray,
+    most: int,
+) -> Dips:
+    if is_rough(request.objective):
+        return scan_for_steps(request.objective, table, row_of_cell, values, ceiling)
+    return scan_for_dips(request.objective, table, row_of_cell, values, most)
+
+
+def _lowest(
+    request: Request,
+    curves: Curves,
+    table: Table,
+    row_of_cell: np.ndarray,
+    values: Columns,
+    dips: Dips,
+) -> tuple[np.ndarray, Results]:
+    """The cells that have dips, and for each the result of its lowest."""
+    if not dips.cell.size:
+        return dips.cell, {}
+    # Cells with the same window on the same row share its piece.
+    nodes = table.log_p.shape[1]
+    parts = (row_of_cell[dips.cell], dips.lower, dips.start, dips.upper)
+    keys = np.ravel_multi_index(parts, (len(table.curve), nodes, nodes, nodes))
+    _, firsts, window_of_dip = np.unique(keys, return_index=True, return_inverse=True)
+    rows, *ends = (part[firsts] for part in parts)
+    windows = Windows(table.curve[rows], *(table.log_p[rows, end] for end in ends))
+
+    is_crowded = (np.bincount(dips.cell) > _MOST_WINDOWS)[dips.cell]
+    found = _settled(
+        request, curves, windows, window_of_dip, take(values, dips.cell), dips, is_crowded
+    )
+    # A dip that could not be settled still competes, with the cost that the scan saw.
+    costs = np.where(np.isnan(found["cost_opt"]), dips.depth, found["cost_opt"])
+    costs[found["status"] == Status.NOT_COMPUTED] = np.inf
+    order = np.lexsort((costs, dips.cell))
+    winners = order[np.unique(dips.cell[order], return_index=True)[1]]
+    return dips.cell[winners], take(found, winners)
+
+
+def _settled(
+    request: Request,
+    curves: Curves,
+    windows: Windows,
+    window_of_dip: np.ndarray,
+    values: Columns,
+    dips: Dips,
+    is_crowded: np.ndarray,
+) -> Results:
+    """A result for each dip. It is NOT_COMPUTED if the dip has proved higher than another."""
+    is_point = windows.upper - windows.lower < _POINT
+    results = failed(
+        request.results,
+        dips.cell.size,
+        np.where(is_crowded, Status.NOT_CONVERGED, Status.NOT_COMPUTED),
+    )
+    if (tried := np.flatnonzero((is_point[window_of_dip] | ~dips.is_rough) & ~is_crowded)).size:
+        used, window_of_tried = np.unique(window_of_dip[tried], return_inverse=True)
+        polished = _polished(
+            request, curves, windows.take(used), window_of_tried, take(values, tried)
+        )
+        put(results, tried, polished)
+
+    if (again := np.flatnonzero(results["status"] == Status.NOT_COMPUTED)).size:
+        used, row_of_cell = np.unique(window_of_dip[again], return_inverse=True)
+        nodes = 32 if is_rough(request.objective) else 16
+        log_p = np.linspace(windows.lower[used], windows.upper[used], nodes, axis=1)
+        table, own = table_of(curves, windows.curve[used], log_p, TOLERANCE), take(values, again)
+        # A cell's only dip must give an answer. Of several, each must beat the lowest cost seen.
+        is_alone = (np.bincount(dips.cell) == 1)[dips.cell[again]]
+        finer = _dips(
+            request, table, row_of_cell, own, np.where(is_alone, np.inf, dips.depth[again]), 1
+        )
+        put(results, again, failed(results, again.size, Status.NOT_COMPUTED))
+        cells, found = _lowest(request, curves, table, row_of_cell, own, finer)
+        if cells.size:
+            put(results, again[cells], found)
+    return results
+
+
+def _polished(
+    request: Request, curves: Curves, windows: Windows, window_of_cell: np.ndarray, values: Columns
+) -> Results:
+    """NOT_COMPUTED where a narrower window may do better."""
+    is_point = windows.upper - windows.lower < _POINT
+    lower, upper = (
+        np.where(is_point, windows.start, end) for end in (windows.lower, windows.upper)
+    )
+    pieces, diagnosis = fit_pieces(curves, windows._replace(lower=lower, upper=upper))
+    results = polish(request, pieces, window_of_cell, values, _NEWTON_STEPS)
+
+    # Narrowing a window on a noisy curve would end in a dip of the noise.
+    noise_dominates = diagnosis.is_noisy & ~(diagnosis.spread > 0.02) & ~is_point
+    reason = np.where(noise_dominates, Status.IMPRECISE, Status.NOT_CONVERGED)
+    reason = np.where(diagnosis.status == Status.OK, reason, diagnosis.status)
+    is_hopeless = (diagnosis.is_lost | noise_dominates)[window_of_cell]
+    hopeless = np.flatnonzero((results["status"] == Status.NOT_COMPUTED) & is_hopeless)
+
+    # At a kink or a step the point's own values are the answer, and there is no gradient.
+    at_point = is_point[window_of_cell] & ~is_hopeless
+    on_bound = (windows.lower == curves.lower[windows.curve]) | (
+        windows.upper == curves.upper[windows.curve]
+    )
+    settled = np.where(
+        pieces.verdict > Status.OK, pieces.verdict, np.where(on_bound, Status.AT_BOUND, Status.OK)
+    )
+    results["status"][at_point] = settled[window_of_cell[at_point]]
+    for name in request.gradients:
+        results[f"dbeta_opt_d_{name}"][at_point] = np.nan
+    put(results, hopeless, failed(results, hopeless.size, reason[window_of_cell[hopeless]]))
+    return results
+
+
+def failed(names: Iterable[str], count: int, status: Status | np.ndarray) -> Results:
+    nothing = {name: np.full(count, np.nan) for name in names}
+    return nothing | {"status": np.full(count, status, np.int8)}

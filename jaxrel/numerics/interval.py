@@ -1,0 +1,84 @@
+"""Interval arithmetic: bounds on an operation's result from bounds on its operands.
+
+Operations go by the names of JAX's primitives. Rounding is ignored.
+"""
+
+from collections.abc import Callable
+from functools import reduce
+from itertools import product
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+
+class Interval(NamedTuple):
+    lower: Array
+    upper: Array
+
+
+RISING = frozenset(
+    [
+        "add",
+        "add_any",
+        "asinh",
+        "atan",
+        "cbrt",
+        "convert_element_type",
+        "copy",
+        "erf",
+        "exp",
+        "exp2",
+        "expm1",
+        "log",
+        "log1p",
+        "logistic",
+        "max",
+        "min",
+        "sinh",
+        "sqrt",
+        "stop_gradient",
+        "tanh",
+    ]
+)
+FALLING = frozenset({"neg", "rsqrt", "erfc"})
+COMPARISONS = frozenset({"eq", "ne", "lt", "le", "gt", "ge"})
+STAIRS = frozenset({"floor", "ceil", "round", "sign"})
+
+
+def bounds(name: str, function: Callable[..., Array], exponent: int | None, *operands: Any) -> Any:
+    """`function` is the operation itself. An operand is an interval, or a number that is known."""
+    if not any(isinstance(operand, Interval) for operand in operands):
+        return function(*operands)
+    ends = [tuple(x) if isinstance(x, Interval) else (x,) for x in operands]
+    lowers, uppers = [end[0] for end in ends], [end[-1] for end in ends]
+    if name in RISING | STAIRS | {"and", "or"}:
+        return Interval(function(*lowers), function(*uppers))
+    if name in FALLING | {"not"}:
+        return Interval(function(*uppers), function(*lowers))
+    if name == "sub":
+        return Interval(lowers[0] - uppers[1], uppers[0] - lowers[1])
+
+    # The other operations are extreme at the operands' ends, unless one of them passes zero.
+    lower, upper = _hull([function(*corner) for corner in product(*ends)])
+    if name in ("mul", "select_n"):
+        return Interval(lower, upper)
+    if name in COMPARISONS:
+        overlap = (lowers[0] < uppers[1]) & (lowers[1] < uppers[0])
+        return Interval(lower & ~overlap, upper | overlap)
+    if name in ("sin", "cos"):  # between two points they bend by less than this
+        bend = (uppers[0] - lowers[0]) ** 2 / 8
+        return Interval(jnp.maximum(lower - bend, -1), jnp.minimum(upper + bend, 1))
+    if name not in ("div", "pow", "integer_pow", "square", "abs"):
+        return Interval(jnp.full_like(lower, -jnp.inf), jnp.full_like(upper, jnp.inf))
+    base = 1 if name == "div" else 0
+    passes_zero = (lowers[base] < 0) & (uppers[base] > 0)
+    if name == "div" or (exponent or 0) < 0:
+        at_zero = [jnp.full((), -jnp.inf), jnp.full((), jnp.inf)]
+    else:
+        at_zero = [function(jnp.zeros(()), *lowers[1:])]
+    return _hull([lower, upper, *(jnp.where(passes_zero, value, lower) for value in at_zero)])
+
+
+def _hull(values: list[Array]) -> Interval:
+    return Interval(reduce(jnp.minimum, values), reduce(jnp.maximum, values))

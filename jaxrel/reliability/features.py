@@ -1,0 +1,168 @@
+"""Whether a limit state may have a narrow feature, such as a band of failure, between samples.
+
+Most variables cannot make one, and the formula shows it: they are used once, or linearly. The
+others are checked by interval arithmetic, which bounds g's slope between the points where it is
+sampled.
+"""
+
+from enum import IntEnum
+from functools import cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrel.formulas import graph
+from jaxrel.formulas.graph import Node
+from jaxrel.numerics.directions import scattered
+from jaxrel.numerics.interval import Interval
+from jaxrel.numerics.vector import for_all
+from jaxrel.reliability.model import Model, random_variables
+from jaxrel.reliability.space import LimitState
+from jaxrel.reliability.system import Setting, live_nodes, live_operands, system_of
+
+# A slope may be bounded this far above all that were sampled. Intervals overestimate by less on
+# ordinary formulas, and a feature as narrow as a stretch is many times steeper.
+_STEEPEST = 4.0
+
+
+class Shape(NamedTuple):
+    is_resolved: Array  # it has no narrow feature
+    is_monotone: Array
+
+
+def shape_within(g: LimitState, radius: Array, stretches: int) -> Shape:
+    """Of a smooth limit state or component, for u within `radius` of the origin."""
+    model = g.space.model
+    if not suspects(model) and not _peaks(model):
+        return Shape(jnp.array(True), jnp.array(True))
+    rungs = for_all(np.linspace(-1, 1, stretches + 1), g.cases) * radius
+    x = jax.vmap(lambda z: g.space.at(jnp.broadcast_to(z, (g.size, *g.cases))))(rungs)
+    known = {**g.space.values, **g.space.constants}
+
+    box = {name: Interval(column[0], column[-1]) for name, column in x.items()}
+    is_resolved = jnp.array(True)
+    for peak in _peaks(model):
+        base = graph.evaluate(peak, known | box, graph.on_intervals)
+        is_resolved &= ~((base.lower < 0) & (base.upper > 0))
+    if not suspects(model):
+        return Shape(is_resolved, jnp.array(True))
+
+    sampled, bounded = _slopes_on_axes(g, known, x)
+    is_defined = ~jnp.isnan(sampled[:, 1:] + sampled[:, :-1])
+    bound = jnp.where(is_defined, jnp.maximum(-bounded.lower, bounded.upper), 0)
+    is_resolved &= (bound <= _STEEPEST * jnp.nanmax(jnp.abs(sampled), 1, keepdims=True)).all((0, 1))
+    return Shape(is_resolved, ~((sampled > 0).any(axis=1) & (sampled < 0).any(axis=1)).any(axis=0))
+
+
+def _slopes_on_axes(
+    g: LimitState, known: dict[str, Any], x: dict[str, Array]
+) -> tuple[Array, Interval]:
+    """∂g/∂x along each suspect's axis: at the rungs, and bounds between them."""
+    model, names = g.space.model, suspects(g.space.model)
+    # Off the origin, where a product of centred variables has no slope.
+    others = g.space.at(for_all(0.5 * scattered(1, g.size)[0], g.cases))
+    is_own = {
+        name: (np.array(names) == name).reshape(-1, 1, *(1,) * len(g.cases)) for name in names
+    }
+    given = known | others | {f"d {name}": is_own[name] * 1.0 for name in names}
+    given["the component"] = 0.0 if g.component is None else g.component * 1.0
+    on_axes = {name: jnp.where(is_own[name], x[name], others[name]) for name in names}
+    between = {name: Interval(x[:, :-1], x[:, 1:]) for name, x in on_axes.items()}
+    sampled = graph.evaluate(_slope(model), given | on_axes)
+    bounded = graph.evaluate(_slope(model), given | between, graph.on_intervals)
+    sampled = jnp.broadcast_to(sampled, on_axes[names[0]].shape)
+    return sampled, bounded if isinstance(bounded, Interval) else Interval(bounded, bounded)
+
+
+@cache
+def _slope(model: Model) -> Node:
+    """The graph of g's derivative in the direction that the inputs "d NAME" give."""
+    system, names = system_of(model), suspects(model)
+    assert system
+
+    def slope(values: dict[str, Array]) -> Array:
+        def margin(moving: dict[str, Array]) -> Array:
+            return system.margin(values["the component"], values | moving)
+
+        direction = {name: values[f"d {name}"] for name in names}
+        return jnp.asarray(jax.jvp(margin, ({k: values[k] for k in names},), (direction,))[1])
+
+    directions = (f"d {name}" for name in names)
+    return graph.read(slope, [*model.limit_state.names, *directions, "the component"])
+
+
+class _Use(IntEnum):
+    """How a node depends on one variable, whatever the others are."""
+
+    LINEAR = 1
+    MONOTONE = 2
+    ANY = 3
+
+
+@cache
+def suspects(model: Model) -> tuple[str, ...]:
+    """The variables in which the formula alone does not show each component to be monotone."""
+    system, names = system_of(model), random_variables(model)
+    if system is None:
+        return tuple(names)
+    uses = [_uses(system.result, setting, set(names)) for setting in system.settings]
+    return tuple(name for name in names if any(use.get(name) is _Use.ANY for use in uses))
+
+
+def _uses(result: Node, setting: Setting, random: set[str]) -> dict[str, _Use]:
+    uses: dict[Node, dict[str, _Use]] = {}
+    for node in live_nodes(result, setting):
+        operands = [uses[operand] for operand in live_operands(node, setting)]
+        uses[node] = {
+            name: _use(node, [operand.get(name) for operand in operands])
+            for name in node.inputs & random
+            if not operands or any(name in operand for operand in operands)
+        }
+    return uses[result]
+
+
+_LINEAR = {"input", "add", "add_any", "sub", "neg", "convert_element_type", "copy", "stop_gradient"}
+_LINEAR |= {"min", "max", "abs"}  # within a component, a switch is set
+
+
+def _use(node: Node, operands: list[_Use | None]) -> _Use:
+    present, name = [use for use in operands if use], node.operation
+    worst = max(present, default=_Use.LINEAR)
+    if name == "select_n":
+        return worst
+    if len(present) > 1:
+        quotient = _Use.MONOTONE if name == "div" else _Use.ANY
+        return _Use.ANY if worst > _Use.LINEAR else worst if name in _LINEAR else quotient
+    if name in _LINEAR or name == "mul" or (name == "div" and operands[0]):
+        return worst
+    return _Use.ANY if _is_even_power(node) else max(worst, _Use.MONOTONE)
+
+
+def _is_even_power(node: Node) -> bool:
+    if node.operation == "mul":
+        return node.operands[0] is node.operands[1]
+    # A power that is no whole number here may still be one when it runs.
+    return node.operation in ("square", "pow") or (
+        node.operation == "integer_pow" and not node.value % 2
+    )
+
+
+@cache
+def _peaks(model: Model) -> tuple[Node, ...]:
+    """The bases of the even powers that make a peak where they are 0, as in exp(−x²) or 1/(a + x²)."""
+    system, random = system_of(model), set(random_variables(model))
+    assert system
+    sharpened: set[Node] = set()
+    nodes = graph.in_order(system.result)
+    for node in reversed(nodes):
+        name = node.operation
+        sharpens = name in ("exp", "expm1", "exp2", "log", "rsqrt", "pow", "tanh", "logistic")
+        if node in sharpened or sharpens or (name == "integer_pow" and node.value < 0):
+            sharpened.update(node.operands)
+        elif name == "div":
+            sharpened.add(node.operands[1])
+    turning = (n for n in nodes if n in sharpened and (_is_even_power(n) or n.operation == "abs"))
+    return tuple(node.operands[0] for node in turning if node.operands[0].inputs & random)

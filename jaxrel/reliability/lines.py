@@ -1,0 +1,165 @@
+"""Parallel lines through standard normal space, and the probability of failure on each.
+
+That probability follows exactly from where g changes sign. It is carried times the line's weight,
+which also holds a common scale, so that nothing underflows.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrel.numerics import normal
+from jaxrel.numerics.control import choose, computed_once
+from jaxrel.numerics.roots import Function, implicit_roots, value_and_slope
+from jaxrel.reliability.space import LimitState
+
+_MOST_CROSSINGS = 6
+_MOST_STEPS = 30
+_LAST_STEP = 1e-5  # on a slope, what is left is its square
+_FAR = 1e3
+
+
+class Margins(NamedTuple):
+    """The limit state with its derivatives in the parameters, and without them for the loops."""
+
+    moving: LimitState
+    frozen: LimitState
+
+
+class Lines(NamedTuple):
+    """The lines `offset + t * direction`, with a column of `offsets` for each."""
+
+    direction: Array
+    offsets: Array
+    log_weights: Array
+
+    def at(self, t: Array) -> Array:
+        return self.offsets + self.direction[:, None] * t
+
+    def along(self, g: LimitState) -> Function:
+        return lambda t: g(self.at(t))
+
+    def beyond(self, t: Array) -> Array:
+        return normal.scaled_cdf(-t, self.log_weights)
+
+
+class Failure(NamedTuple):
+    """Weighted probabilities, an element for each line."""
+
+    found: Array
+    doubtful: Array  # of what may have been missed or misplaced
+    undefined: Array  # of NaN
+    at_jumps: Array  # of what lies beyond a jump of g, whose slope says nothing of how it moves
+
+
+def beyond_one_crossing(
+    g: Margins, lines: Lines, start: Array, shares: Array, tolerance: float
+) -> tuple[Array, Array]:
+    """The probability found, and the doubtful one, where each line runs into failure once.
+
+    Newton's method goes on until the lines that matter, by their `shares`, have settled.
+    """
+
+    def advance(state: tuple[int, Array, Array]) -> tuple[int, Array, Array]:
+        steps, t, _ = state
+        value, slope = value_and_slope(lines.along(g.frozen), t)
+        step = computed_once(jnp.clip(value / jnp.abs(slope), -3, 3))
+        return steps + 1, t + step, step
+
+    def unfinished(state: tuple[int, Array, Array]) -> Array:
+        return (state[0] < 12) & (shares @ state[2] ** 2 > tolerance)
+
+    _, t, step = lax.while_loop(unfinished, advance, (0, start, jnp.ones_like(start)))
+    scan = lines.along(g.frozen)
+    is_alone = (scan(jnp.sqrt(jnp.maximum(t, 0) ** 2 + 30)) < 0) & (scan(jnp.minimum(t, 0) - 4) > 0)
+    doubtful = lines.beyond(t - jnp.abs(step)) * jnp.where(is_alone, jnp.minimum(step**2, 1), 1)
+    return lines.beyond(implicit_roots(lines.along(g.moving), t)), doubtful
+
+
+def over_all_crossings(g: Margins, lines: Lines, ladder: Array) -> Failure:
+    """Every change of sign between two rungs is followed up. `ladder` has a row of t for each."""
+    ladder = jnp.broadcast_to(ladder, (len(ladder), len(lines.log_weights)))
+    values = lax.map(lines.along(g.frozen), ladder)
+    fails, rungs = values < 0, jnp.arange(len(ladder) - 1)[:, None]
+
+    def at(rows: Array, rung: Array) -> Array:
+        return jnp.take_along_axis(rows, rung[None], axis=0)[0]
+
+    def add_crossing(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        count, remaining, wholes, tails, at_jumps = state
+        rung, exists = jnp.argmin(remaining, axis=0), remaining.min(axis=0) < _FAR
+        ends = [(at(ladder, k), at(values, k)) for k in (rung, rung + 1)]
+        t, jumps = _crossing(g, lines, *ends, exists)
+        # A crossing into failure adds all beyond it, and one out of it takes that away. Where
+        # that is most of the line, the whole and the small rest are counted apart.
+        sign, outwards = jnp.where(ends[0][1] < 0, -1.0, 1.0) * exists, jnp.where(t < 0, -1.0, 1.0)
+        tail = jnp.where(exists, lines.beyond(outwards * t), 0)
+        remaining = jnp.where(rungs == rung, _FAR, remaining)
+        wholes, tails = wholes + sign * (t < 0), tails + sign * outwards * tail
+        return count + 1, remaining, wholes, tails, at_jumps + jnp.where(jumps, tail, 0)
+
+    def unfinished(state: tuple[Array, ...]) -> Array:
+        return (state[0] < _MOST_CROSSINGS) & (state[1].min() < _FAR)
+
+    nearness = jnp.maximum(jnp.maximum(ladder[:-1], -ladder[1:]), 0)
+    crossings, nothing = jnp.where(fails[:-1] != fails[1:], nearness, _FAR), 0 * ladder[0]
+    first = (jnp.zeros((), int), crossings, fails[0] * 1.0, nothing, nothing)
+    _, remaining, wholes, tails, at_jumps = lax.while_loop(unfinished, add_crossing, first)
+    nearest_nan = jnp.where(jnp.isnan(values), jnp.abs(ladder), _FAR).min(axis=0)
+    found = jnp.where(wholes != 0, jnp.exp(lines.log_weights), 0) + tails
+    return Failure(found, lines.beyond(remaining.min(axis=0)), lines.beyond(nearest_nan), at_jumps)
+
+
+class _Bracket(NamedTuple):
+    t: Array
+    lower: Array
+    upper: Array
+    step: Array
+    is_on_slope: Array  # whether the last step was Newton's
+
+
+def _crossing(
+    g: Margins, lines: Lines, lower: tuple[Array, Array], upper: tuple[Array, Array], exists: Array
+) -> tuple[Array, Array]:
+    """Where g changes sign between two rungs (t, g), and whether it does so by a jump."""
+    direction = lines.direction[:, None]
+
+    def advance(state: tuple[int, _Bracket]) -> tuple[int, _Bracket]:
+        steps, old = state
+        value, slope = g.frozen.with_slope(lines.at(old.t), direction)
+        is_below = (value < 0) == (lower[1] < 0)
+        left, right = jnp.where(is_below, old.t, old.lower), jnp.where(is_below, old.upper, old.t)
+        newton = old.t - value / slope
+        is_good = (newton >= left) & (newton <= right) & (jnp.abs(newton - old.t) < 0.7 * old.step)
+        t = computed_once(jnp.where(is_good, newton, (left + right) / 2))
+        new = _Bracket(t, left, right, jnp.abs(t - old.t), is_good)
+        return steps + 1, choose(old.step > _LAST_STEP, new, old)
+
+    def unfinished(state: tuple[int, _Bracket]) -> Array:
+        return (state[0] < _MOST_STEPS) & (state[1].step.max() > _LAST_STEP)
+
+    width, share = upper[0] - lower[0], lower[1] / (lower[1] - upper[1])
+    start = lower[0] + width * jnp.where((share >= 0) & (share <= 1), share, 0.5)
+    first = _Bracket(start, lower[0], upper[0], jnp.where(exists, 2 * width, 0), exists & False)
+    t, _, _, _, is_on_slope = lax.while_loop(unfinished, advance, (0, first))[1]
+    moving = lines.along(g.moving)
+    root = implicit_roots(lambda x: jnp.where(is_on_slope, moving(x), x - t), t)
+    return root, exists & ~is_on_slope
+
+
+def basis_across(direction: Array) -> Array:
+    """Orthonormal columns at right angles to a unit vector, from Householder's reflection."""
+    mirror = direction.at[0].add(jnp.where(direction[0] < 0, -1, 1))
+    return (jnp.eye(direction.size) - 2 * jnp.outer(mirror, mirror) / (mirror @ mirror))[:, 1:]
+
+
+def principal_axes(matrix: Array) -> tuple[Array, Array]:
+    """The eigenvalues, those farthest from 1 first, and their vectors in columns.
+
+    The vectors' signs are fixed, so that a rule on them does not jump from one p to the next.
+    """
+    values, vectors = jnp.linalg.eigh(matrix)
+    order = jnp.argsort(-jnp.abs(jnp.log(jnp.maximum(values, 1e-3))))
+    signs = jnp.where(jnp.sqrt(jnp.arange(2, len(matrix) + 2)) @ vectors < 0, -1, 1)
+    return values[order], (vectors * signs)[:, order]

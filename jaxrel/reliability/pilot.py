@@ -1,0 +1,49 @@
+"""A rough β for a few microseconds, which tells how far along p a curve is worth solving.
+
+No answer rests on it. If it is wrong, time is lost.
+"""
+
+from dataclasses import dataclass
+from functools import cache, partial
+
+import jax.numpy as jnp
+
+from jaxrel.formulas import Values
+from jaxrel.reliability.components import iterate_components
+from jaxrel.reliability.estimate import Estimate, estimate
+from jaxrel.reliability.form import Effort, at_design_point, batch_size, first_order
+from jaxrel.reliability.model import Model
+from jaxrel.reliability.source import Attempt
+from jaxrel.reliability.space import standardised
+from jaxrel.reliability.system import system_of
+from jaxrel.status import Status
+
+_STEPS = 8
+
+
+@dataclass(frozen=True)
+class Pilot:
+    model: Model
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.model.parameters
+
+    @property
+    def attempts(self) -> tuple[Attempt, ...]:
+        return (_attempt(self.model),)
+
+
+@cache
+def _attempt(model: Model) -> Attempt:
+    if system_of(model):
+        return Attempt(partial(_rough_beta, model), batch_size(model, Effort.QUICK), None, True)
+    solve = partial(at_design_point, first_order, model, effort=Effort.THOROUGH)
+    return Attempt(solve, batch_size(model, Effort.THOROUGH), None, True)
+
+
+def _rough_beta(model: Model, values: Values) -> Estimate:
+    g = standardised(model, values)
+    ends = iterate_components(g, jnp.zeros((g.system.size, g.size, *g.cases)), _STEPS)
+    beta = g.system.combined(jnp.nan_to_num(ends.distance, nan=1e3))
+    return estimate(beta, Status.OK, jnp.zeros_like(beta))

@@ -1,0 +1,264 @@
+"""A model in standard normal space: the map u ↦ x, and the limit state as a function of u.
+
+The parameters are numbers, or columns with an element for each of several cases. A point u has a
+row for each variable, and may have a column for each case.
+"""
+
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial, reduce
+from itertools import groupby
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrel.formulas import Formula, Values
+from jaxrel.numerics.control import computed_once
+from jaxrel.numerics.roots import Function, value_and_slope
+from jaxrel.numerics.vector import FEW, Vector, case_by_case
+from jaxrel.probability import (
+    correlation_factor,
+    lognormal_correlation,
+    marginal,
+    normal_correlation,
+)
+from jaxrel.reliability.estimate import side_of_origin
+from jaxrel.reliability.model import Model, Variable, random_variables, variables_in_use
+from jaxrel.reliability.system import System, system_of
+
+Rows = Array | Sequence[Array]
+
+_MOST_TERMS = 100  # of a product with Nataf's factor that is written out
+
+
+class _Group(NamedTuple):
+    """Variables of one family. One array operation for them all keeps a large model compilable."""
+
+    rows: tuple[int, ...]
+    to_x: Function
+
+    def take(self, z: Rows) -> Array:
+        if len(self.rows) == 1:
+            return z[self.rows[0]]
+        chosen = (
+            z[np.array(self.rows)] if isinstance(z, Array) else jnp.stack([z[k] for k in self.rows])
+        )
+        return chosen.reshape(len(self.rows), -1)
+
+
+@dataclass(frozen=True)
+class Space:
+    """The map from independent standard normal u, by correlated z, to the variables x."""
+
+    model: Model
+    values: Values
+    groups: tuple[_Group, ...]
+    factor: Array | None  # Nataf's, with the cases last
+
+    @classmethod
+    def of(cls, model: Model, values: Values, at_other_p: "Space | None" = None) -> "Space":
+        """What does not depend on p is taken from the same space `at_other_p`, if it is given."""
+        variables = [dict(model.variables)[name] for name in random_variables(model)]
+        groups = []
+        for place, rows in enumerate(_grouped(variables)):
+            members = [variables[row] for row in rows]
+            is_known = at_other_p and "p" not in _names_read(members)
+            groups.append(at_other_p.groups[place] if is_known else _group(rows, members, values))  # type: ignore[union-attr]
+        if not model.correlation or (at_other_p and "p" not in _read_by_correlation(model)):
+            return cls(model, values, tuple(groups), at_other_p and at_other_p.factor)  # type: ignore[arg-type]
+        read = {name: jnp.asarray(values[name]) for name in _read_by_correlation(model)}
+        read = dict(zip(read, jnp.broadcast_arrays(*read.values()), strict=True))
+        factor = case_by_case(partial(nataf_factor, model), cases_of(read))(read)
+        return cls(model, values, tuple(groups), factor)
+
+    @property
+    def names(self) -> list[str]:
+        return random_variables(self.model)
+
+    def correlated(self, u: Rows, *, transposed: bool = False) -> Rows:
+        """z = L·u. Transposed, it takes a gradient in z to the gradient in u."""
+        if self.factor is None:
+            return u
+        factor, is_filled = self.factor, _filled(self.model)
+        if transposed:
+            factor, is_filled = factor.swapaxes(0, 1), is_filled.T
+        if is_filled.sum() > _MOST_TERMS:
+            return jnp.einsum("ij...,j...->i...", factor, jnp.asarray(u))
+        terms = (
+            (factor[i, j] * u[j] for j in np.flatnonzero(row)) for i, row in enumerate(is_filled)
+        )
+        return [reduce(operator.add, row) for row in terms]
+
+    def at(self, z: Rows) -> dict[str, Array]:
+        """The random variables, each at its own z."""
+        x = self._as_rows([group.to_x(group.take(z)) for group in self.groups], z)
+        return dict(zip(self.names, x, strict=True))
+
+    def with_slopes(self, z: Rows) -> tuple[list[Array], list[Array]]:
+        """x and dx/dz."""
+        both = [value_and_slope(group.to_x, group.take(z)) for group in self.groups]
+        x, slopes = zip(*computed_once(both), strict=True)
+        return self._as_rows(x, z), self._as_rows(slopes, z)
+
+    @property
+    def constants(self) -> dict[str, Array]:
+        variables, names = dict(self.model.variables), self.names
+        return {
+            name: marginal_of(variables[name], self.values)(jnp.zeros(()))
+            for name in variables_in_use(self.model)
+            if name not in names
+        }
+
+    def _as_rows(self, parts: Sequence[Array], z: Rows) -> list[Array]:
+        rows: dict[int, Array] = {}
+        for group, part in zip(self.groups, parts, strict=True):
+            own = jnp.unstack(part.reshape(-1, *z[0].shape)) if len(group.rows) > 1 else [part]
+            rows |= dict(zip(group.rows, own, strict=True))
+        return [rows[row] for row in range(len(rows))]
+
+
+@dataclass(frozen=True)
+class LimitState:
+    """g(u), or that of one component of a system. It is multiplied by `side`."""
+
+    space: Space
+    component: Array | None = None
+    side: Array | float = 1.0
+
+    def __call__(self, u: Array) -> Array:
+        return self.margin(self.space.at(self.space.correlated(u)))
+
+    def margin(self, x: dict[str, Array]) -> Array:
+        space = self.space
+        known = {**space.values, **space.constants, **x}
+        if self.component is None:
+            return self.side * space.model.limit_state(known)
+        return self.side * self.system.margin(self.component, known)
+
+    def linearised(self, u: Vector) -> tuple[Array, Vector]:
+        """g and ∇g. The chain rule is written out, so that each marginal is computed once."""
+        space = self.space
+        x, slopes = space.with_slopes(space.correlated(u.array))
+        value, pull_back = jax.vjp(self.margin, dict(zip(space.names, x, strict=True)))
+        (rates,) = pull_back(jnp.ones_like(value))
+        in_z = [rates[name] * slope for name, slope in zip(space.names, slopes, strict=True)]
+        gradient = Vector.of(space.correlated(in_z, transposed=True))
+        return computed_once(value), computed_once(gradient) if len(
+            gradient.parts
+        ) > 1 else gradient
+
+    def with_slope(self, u: Array, direction: Array) -> tuple[Array, Array]:
+        """g and its slope in one direction."""
+        space = self.space
+        x, slopes = space.with_slopes(space.correlated(u))
+        changes = [a * b for a, b in zip(slopes, space.correlated(direction), strict=True)]
+        named = [dict(zip(space.names, rows, strict=True)) for rows in (x, changes)]
+        return computed_once(jax.jvp(self.margin, named[:1], named[1:]))
+
+    @property
+    def size(self) -> int:
+        return len(self.space.names)
+
+    @property
+    def cases(self) -> tuple[int, ...]:
+        return cases_of(self.space.values)
+
+    @property
+    def system(self) -> System:
+        system = system_of(self.space.model)
+        assert system
+        return system
+
+    def of_component(self, component: Array) -> "LimitState":
+        return replace(self, component=component)
+
+    def safe_at_origin(self) -> "LimitState":
+        """With the sign that makes it positive at the origin, as the searches need it."""
+        at_origin = self.side * self(jnp.zeros((self.size, *self.cases)))
+        return replace(self, side=side_of_origin(at_origin))
+
+
+def standardised(model: Model, values: Values) -> LimitState:
+    """The limit state as a function of independent standard normal variables."""
+    return LimitState(Space.of(model, values))
+
+
+def from_standard(model: Model, values: Values) -> Callable[[Array], dict[str, Array]]:
+    """The map from standard normal space to the variables that are in use."""
+    space = Space.of(model, values)
+    return lambda u: space.constants | space.at(space.correlated(u))
+
+
+def cases_of(values: Values) -> tuple[int, ...]:
+    return tuple(jnp.broadcast_shapes(*map(jnp.shape, values.values())))
+
+
+def marginal_of(variable: Variable, values: Values) -> Function:
+    return marginal(variable.dist, {key: number(values) for key, number in variable.numbers})
+
+
+def nataf_factor(model: Model, values: Values) -> Array:
+    """The Cholesky factor of the correlation in normal space; NaN if there is none."""
+    variables, names = dict(model.variables), random_variables(model)
+
+    @cache  # members that are alike, as in a frame, need only one solve between them
+    def solve(first: Variable, second: Variable, rho: Formula) -> Array:
+        is_closed = all(
+            each.dist in ("normal", "lognormal") and "maximum_of" not in dict(each.numbers)
+            for each in (first, second)
+        )
+        in_normal_space = lognormal_correlation if is_closed else normal_correlation
+        return in_normal_space(marginal_of(first, values), marginal_of(second, values), rho(values))
+
+    entries = {
+        (names.index(first), names.index(second)): solve(variables[first], variables[second], rho)
+        for (first, second), rho in model.correlation
+    }
+    return correlation_factor(len(names), entries)
+
+
+@cache
+def _filled(model: Model) -> np.ndarray:
+    """Where Nataf's factor may be other than 0: within each cluster of correlated variables."""
+    names = random_variables(model)
+    links = np.eye(len(names))
+    for (first, second), _ in model.correlation:
+        links[names.index(first), names.index(second)] = 1
+    links += links.T
+    for _ in range(len(names).bit_length()):
+        links = np.sign(links @ links)
+    return np.tril(links > 0)
+
+
+def _grouped(variables: list[Variable]) -> list[tuple[int, ...]]:
+    def family(row: int) -> tuple[str, list[str]]:
+        return variables[row].dist, sorted(key for key, _ in variables[row].numbers)
+
+    rows = range(len(variables))
+    if len(variables) <= FEW:
+        return [(row,) for row in rows]
+    return [tuple(members) for _, members in groupby(sorted(rows, key=family), key=family)]
+
+
+def _group(rows: tuple[int, ...], members: list[Variable], values: Values) -> _Group:
+    if len(members) == 1:
+        return _Group(rows, marginal_of(members[0], values))
+    numbers = {}
+    for key, _ in members[0].numbers:
+        each = jnp.broadcast_arrays(*(dict(member.numbers)[key](values) for member in members))
+        numbers[key] = jnp.stack(each).reshape(len(members), -1)
+    return _Group(rows, marginal(members[0].dist, numbers))
+
+
+def _names_read(variables: Iterable[Variable]) -> set[str]:
+    return {name for each in variables for _, number in each.numbers for name in number.names}
+
+
+def _read_by_correlation(model: Model) -> list[str]:
+    variables = dict(model.variables)
+    names = _names_read(variables[name] for pair, _ in model.correlation for name in pair)
+    return sorted(names.union(*(rho.names for _, rho in model.correlation)))

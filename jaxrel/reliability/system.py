@@ -1,0 +1,176 @@
+"""A limit state with `min`, `max` or `abs`, read as a system of smooth components.
+
+Each of those is a switch between two branches, and a component is one way to set the switches.
+They may stand anywhere: `min(R1, R2) - S` is the same series system as `min(R1 - S, R2 - S)`.
+"""
+
+import operator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property, reduce
+from itertools import product
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrel.formulas import Values, graph
+from jaxrel.formulas.graph import Node
+from jaxrel.numerics.interval import FALLING, RISING
+from jaxrel.reliability.model import Model, random_variables
+
+MOST_COMPONENTS = 32
+
+SWITCHES = frozenset({"min", "max", "abs"})
+_SMOOTH = RISING | FALLING | {"sub", "mul", "div", "pow", "integer_pow", "square", "input"}
+
+Setting = Mapping[Node, int]  # the branch that each switch takes
+
+
+class Gate(NamedTuple):
+    """Two parts in series or in parallel. A part is a gate, or the number of a component."""
+
+    is_series: bool
+    parts: tuple[Any, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """A smooth limit state is a system of one component.
+
+    Whether a switch joins in series or in parallel is read on the assumption that all factors
+    are positive. The methods check that against the limit state's own values.
+    """
+
+    result: Node
+    settings: tuple[Setting, ...]
+    logic: Gate | int
+
+    @property
+    def size(self) -> int:
+        return len(self.settings)
+
+    def margin(self, component: Array | int, values: Values) -> Array:
+        """The limit state of one component. Its number may be traced, so one program serves all."""
+
+        def apply(node: Node, *operands: Array) -> Array:
+            if node not in self._branches:
+                return node.apply(*operands)
+            first, second = operands if len(operands) == 2 else (operands[0], -operands[0])
+            takers = np.flatnonzero(self._branches[node])
+            return jnp.where(reduce(operator.or_, (component == k for k in takers)), second, first)
+
+        return jnp.asarray(graph.evaluate(self.result, values, apply), float)
+
+    def combined(self, parts: Any, series: Callable[..., Any] = jnp.minimum) -> Any:
+        """The system's value from its components' margins or indices, along the first axis."""
+
+        def join(part: Gate | int) -> Any:
+            if not isinstance(part, Gate):
+                return parts[part]
+            first, second = map(join, part.parts)
+            return series(first, second) if part.is_series else -series(-first, -second)
+
+        return join(self.logic)
+
+    def sets(self, *, failing: bool) -> np.ndarray:
+        """The cut sets, which fail it together, or else the path sets; a row of flags each."""
+
+        def expand(part: Gate | int) -> list[set[int]]:
+            if not isinstance(part, Gate):
+                return [{part}]
+            first, second = map(expand, part.parts)
+            is_either = part.is_series == failing
+            return first + second if is_either else [a | b for a, b in product(first, second)]
+
+        return np.array(
+            [[k in members for k in range(self.size)] for members in expand(self.logic)]
+        )
+
+    @cached_property
+    def _branches(self) -> dict[Node, np.ndarray]:
+        switches = dict.fromkeys(switch for setting in self.settings for switch in setting)
+        return {s: np.array([each.get(s, 0) for each in self.settings], bool) for s in switches}
+
+
+@cache
+def system_of(model: Model) -> System | None:
+    """None if the limit state has a jump or a wave in a variable, or too many components."""
+    random = frozenset(random_variables(model))
+    try:
+        result = graph.read(model.limit_state, model.limit_state.names)
+    except graph.UnreadableError:
+        return None
+    if not all(_is_piecewise_smooth(node, random) for node in graph.in_order(result)):
+        return None
+    settings: list[Setting] = []
+
+    def split(setting: Setting) -> Gate | int:
+        senses = _senses(result, setting)
+        unset = (n for n in senses if n.operation in SWITCHES and n.inputs & random)
+        switch = next((node for node in unset if node not in setting), None)
+        if switch is None or len(settings) > MOST_COMPONENTS:
+            settings.append(setting)
+            return len(settings) - 1
+        is_series = (switch.operation == "min") == (senses[switch] > 0)
+        return Gate(is_series, tuple(split({**setting, switch: branch}) for branch in (0, 1)))
+
+    switches = sum(node.operation in SWITCHES for node in graph.in_order(result))
+    if switches > 8 * MOST_COMPONENTS:  # splitting would recurse too deep before it gave up
+        return None
+    logic = split({})
+    return System(result, tuple(settings), logic) if len(settings) <= MOST_COMPONENTS else None
+
+
+def is_smooth(model: Model) -> bool:
+    system = system_of(model)
+    return system is not None and system.size == 1
+
+
+def live_nodes(result: Node, setting: Setting) -> list[Node]:
+    """What a component computes, each node after its operands."""
+    return graph.in_order(result, lambda node: live_operands(node, setting))
+
+
+def live_operands(node: Node, setting: Setting) -> tuple[Node, ...]:
+    is_chosen = node in setting and node.operation != "abs"
+    return (node.operands[setting[node]],) if is_chosen else node.operands
+
+
+def _is_piecewise_smooth(node: Node, random: frozenset[str]) -> bool:
+    if node.operation == "select_n":  # a choice by the parameters alone is no jump in u
+        return not node.operands[0].inputs & random
+    return not node.inputs & random or node.operation in _SMOOTH | SWITCHES
+
+
+def _senses(result: Node, setting: Setting) -> dict[Node, int]:
+    """+1 for a node that g rises with, else −1. The result comes first, the inputs last."""
+    nodes = live_nodes(result, setting)[::-1]
+    senses = {result: 1}
+    for node in nodes:
+        for operand, sense in _local_senses(node, setting):
+            senses.setdefault(operand, senses[node] * sense)
+    return {node: senses[node] for node in nodes}
+
+
+def _local_senses(node: Node, setting: Setting) -> Iterator[tuple[Node, int]]:
+    operands, name = live_operands(node, setting), node.operation
+    for place, operand in enumerate(operands):
+        others = [*operands[:place], *operands[place + 1 :]]
+        sense = _sign(*others) if name in ("mul", "div", "pow") else 1
+        is_reversed = name in FALLING or (name in ("sub", "div") and place == 1)
+        is_reversed |= name == "integer_pow" and node.value < 0
+        is_reversed |= name == "abs" and setting.get(node) == 1
+        yield operand, -sense if is_reversed else sense
+
+
+def _sign(node: Node) -> int:
+    """Negative only where the formula says so in writing."""
+    if node.operation == "constant":
+        return -1 if node.value < 0 else 1
+    if node.operation in ("mul", "div", "neg", "convert_element_type"):
+        return reduce(
+            lambda a, b: a * _sign(b), node.operands, -1 if node.operation == "neg" else 1
+        )
+    return 1
