@@ -1,16 +1,40 @@
 """What jaxrel raises and warns of when the input, not the program, is at fault."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
+
+# The controls but for tab and line feed, and those that reverse the direction of the text.
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+# Where this thread's JaxrelWarnings go while `quiet.notices_held` holds them back.
+HELD_NOTICES: ContextVar[list[str] | None] = ContextVar("held_notices", default=None)
 
 
 class InputError(ValueError):
     """Bad input. The message names the place, the cause and, where there is one, the remedy."""
 
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
 
 class JaxrelWarning(UserWarning):
     """A result stands, but there is something that its user should know."""
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*arguments)
+        if (notices := HELD_NOTICES.get()) is not None:  # a filter would not be told the message
+            notices.append(str(self))
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, so that text from a file cannot steer a terminal."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 @contextmanager

@@ -1,15 +1,14 @@
 """How a plan is cut into tiles, and what each cell of it holds."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from jaxrel.engine.batches import Results
 from jaxrel.engine.grid import Execution, cores
-from jaxrel.errors import JaxrelWarning
 from jaxrel.large.contents import Contents
+from jaxrel.quiet import notices_held
 from jaxrel.reliability.ageing.sources import LifeCycle
 from jaxrel.reliability.source import Source
 from jaxrel.storage.tiling import Region, Tiling
@@ -38,7 +37,7 @@ class Layout:
 
 def lay_out(plan: Plan, execution: Execution, contents: Contents) -> Layout:
     """Only computing tells which results there are, so a few cells are computed."""
-    with warnings.catch_warnings(action="ignore", category=JaxrelWarning):  # the run will warn
+    with notices_held():  # the run will warn
         sample = plan.compute(Execution(execution.device), _sample(plan))
     corner = (slice(1),) * len(plan.shape)
     cell = {name: np.asarray(array[corner[: array.ndim]]) for name, array in sample.items()}

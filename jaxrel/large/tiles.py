@@ -1,7 +1,6 @@
 """The work on one tile, and all of it in this process."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -11,10 +10,10 @@ import numpy as np
 
 from jaxrel.engine.batches import Results
 from jaxrel.engine.grid import Execution
-from jaxrel.errors import JaxrelWarning
 from jaxrel.large.contents import Contents
 from jaxrel.large.progress import computed
 from jaxrel.large.tally import Tally
+from jaxrel.quiet import notices_held
 from jaxrel.storage.draft import Draft
 from jaxrel.storage.tiling import shape_of
 from jaxrel.study.plan import Plan
@@ -40,10 +39,9 @@ class Work:
     def compute(self, number: int, progress: Callable[[int], None] = lambda _: None) -> Tile:
         """The warnings are kept with the tile, so that they outlast a stop and reach the user."""
         region = self.draft.tiling.region(number)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", JaxrelWarning)
+        with notices_held() as notices:
             results = computed(self.plan, self.execution, region, progress)
-        return Tile(number, results, tuple(dict.fromkeys(str(each.message) for each in caught)))
+        return Tile(number, results, tuple(dict.fromkeys(notices)))
 
     def write(self, tile: Tile) -> Tally:
         region = self.draft.tiling.region(tile.number)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from jaxrel.errors import JaxrelWarning
 from jaxrel.plotting.files import save_figure
+from jaxrel.quiet import notices_held
 from jaxrel.reproduction.folder import PAGE, check_folder, filling
 from jaxrel.reproduction.page import render
 from jaxrel.reproduction.section import Section
@@ -30,9 +31,7 @@ def reproduce(folder: str | os.PathLike[str]) -> Path:
 def write_reproduction(folder: Path, progress: Callable[[int, int], None]) -> list[Section]:
     check_folder(folder, SECTIONS)
     sections = {}
-    with filling(folder) as drafts, warnings.catch_warnings():
-        # The page says this itself.
-        warnings.filterwarnings("ignore", ".*laxer than any code", JaxrelWarning)
+    with filling(folder) as drafts:
         for key, section in _computed():
             for name, result in section.datasets.items():
                 save(result, drafts / f"{key}-{name}.nc")
@@ -50,8 +49,17 @@ def _computed() -> Iterator[tuple[str, Section]]:
     pool = ThreadPoolExecutor(2)
     try:
         order = sorted(SECTIONS, key=lambda key: key != _SLOWEST)
-        keys = {pool.submit(SECTIONS[key]): key for key in order}
+        keys = {pool.submit(_section, key): key for key in order}
         for done in as_completed(keys):
             yield keys[done], done.result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _section(key: str) -> Section:
+    with notices_held() as notices:
+        section = SECTIONS[key]()
+    for notice in notices:
+        if "laxer than any code" not in notice:  # the page says that itself
+            warnings.warn(notice, JaxrelWarning, stacklevel=2)
+    return section

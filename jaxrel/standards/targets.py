@@ -1,14 +1,14 @@
 """What each code says of a single case, as lines for a page."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 import xarray as xr
 
-from jaxrel.errors import InputError, JaxrelWarning
+from jaxrel.errors import InputError
+from jaxrel.quiet import notices_held
 from jaxrel.standards.classes import classify, classify_life_safety, classify_serviceability
 from jaxrel.standards.inputs import as_numbers
 from jaxrel.standards.limits import LIMITS, OUTSIDE
@@ -91,7 +91,7 @@ def _one_case(**given: object) -> Iterator[None]:
     for name, value in given.items():
         if value is not None and as_numbers(name, value).ndim:
             raise InputError(f"{name} must be one number. For a map, use the classify functions.")
-    with warnings.catch_warnings(action="ignore", category=JaxrelWarning):
+    with notices_held():
         yield
 
 
