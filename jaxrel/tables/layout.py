@@ -91,11 +91,16 @@ def assemble(
     cells: Sequence[Sequence[str] | np.ndarray],
     lines: np.ndarray,
     separator: str,
+    positions: Sequence[int] = (),
 ) -> Table:
-    """The table, from its columns of cells, without stray spaces, blank rows and blank columns."""
+    """The table, from its columns of cells, without stray spaces, blank rows and blank columns.
+
+    `positions` are the columns' numbers in the file, if some were left out.
+    """
+    positions = positions or range(1, len(header) + 1)
     columns: dict[str, np.ndarray] = {}
     is_filled_row = np.zeros(len(lines), bool)
-    for position, (cell, column) in enumerate(zip(header, cells, strict=True), start=1):
+    for position, cell, column in zip(positions, header, cells, strict=True):
         if not isinstance(column, np.ndarray):
             column = np.fromiter(map(str.strip, column), object, len(column))
         is_filled = column != ""

@@ -12,17 +12,19 @@ from typing import Any
 import numpy as np
 
 from jaxrel.errors import InputError, JaxrelWarning
+from jaxrel.quiet import others_silenced
 from jaxrel.tables import layout
 from jaxrel.tables.layout import IsKnown
 from jaxrel.tables.table import Table
 from jaxrel.tables.text import MAX_BYTES
 
+# The filled cells of a row by their column, which counts from 1.
+_Row = dict[int, str]
+
 
 def read_workbook(data: bytes, source: str, is_known: IsKnown) -> Table:
     try:
-        with warnings.catch_warnings():
-            # They are about styles and extensions, which hold no values.
-            warnings.filterwarnings("ignore", module="openpyxl")
+        with others_silenced():  # openpyxl warns of styles and extensions, which hold no values
             rows = _read_best_sheet(data, source, is_known)
     except (InputError, JaxrelWarning):
         raise
@@ -30,17 +32,20 @@ def read_workbook(data: bytes, source: str, is_known: IsKnown) -> Table:
         raise InputError(
             f"{source} cannot be read as an xlsx workbook ({error}). Save it as xlsx or CSV."
         ) from None
-    width = max(map(len, rows), default=0)
-    layout.check_size(source, len(rows), width)
-    rows = [row + [""] * (width - len(row)) for row in rows or [[]]]
-    header = layout.find_header(rows[: layout.HEAD_ROWS], is_known)
-    headings = layout.whole_header(source, rows[:header], rows[header], is_known)
-    body = rows[header + 1 :]
-    columns = [[row[position] for row in body] for position in range(width)]
-    return layout.assemble(source, headings, columns, np.arange(len(body)) + header + 2, "")
+    # Empty columns are left out, but for the first, in which a title is looked for.
+    used = sorted({1}.union(*rows.values()))
+    top = [
+        [rows.get(number, {}).get(column, "") for column in used]
+        for number in range(1, layout.HEAD_ROWS + 1)
+    ]
+    header = layout.find_header(top, is_known)
+    headings = layout.whole_header(source, top[:header], top[header], is_known)
+    lines = [number for number in rows if number > header + 1]
+    columns = [[rows[number].get(column, "") for number in lines] for column in used]
+    return layout.assemble(source, headings, columns, np.array(lines), "", used)
 
 
-def _read_best_sheet(data: bytes, source: str, is_known: IsKnown) -> list[list[str]]:
+def _read_best_sheet(data: bytes, source: str, is_known: IsKnown) -> dict[int, _Row]:
     """The rows of the first visible sheet that has a known heading, or else any content."""
     import openpyxl  # Slow to import, and most runs read no workbook.
 
@@ -50,7 +55,7 @@ def _read_best_sheet(data: bytes, source: str, is_known: IsKnown) -> list[list[s
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     tops = {
-        sheet: [cell for row in islice(_rows(sheet), layout.HEAD_ROWS) for cell in row]
+        sheet: [cell for row in islice(_rows(sheet), layout.HEAD_ROWS) for cell in row.values()]
         for sheet in visible
     }
     tables = [sheet for sheet, top in tops.items() if layout.count_known(top, is_known)]
@@ -62,16 +67,24 @@ def _read_best_sheet(data: bytes, source: str, is_known: IsKnown) -> list[list[s
             JaxrelWarning,
             stacklevel=2,
         )
-    return list(_rows(first))
+    rows, used = {}, {1}
+    for number, row in enumerate(_rows(first), start=1):
+        if row:
+            rows[number] = row
+            used.update(row)
+        layout.check_size(source, len(rows), len(used))
+        layout.check_size(source, number, 1)  # a damaged sheet may number a row in the billions
+    return rows
 
 
-def _rows(sheet: Any) -> Iterator[list[str]]:
+def _rows(sheet: Any) -> Iterator[_Row]:
+    from openpyxl.cell.read_only import ReadOnlyCell
+
     sheet.reset_dimensions()  # Some programs state too small a size, which would cut rows off.
+    # openpyxl would pad each row up to its last cell, which may be in column 16,384.
+    sheet._get_row = lambda cells, *_: [ReadOnlyCell(sheet, **cell) for cell in cells]
     for cells in sheet.iter_rows():
-        row = [_as_text(cell) for cell in cells]
-        while row and not row[-1]:
-            row.pop()
-        yield row
+        yield {cell.column: text for cell in cells if (text := _as_text(cell))}
 
 
 def _as_text(cell: Any) -> str:

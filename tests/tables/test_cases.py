@@ -169,3 +169,13 @@ def test_floats_come_back_exactly(tmp_path_factory, values):
     cases = read_cases(path, NAMES)
     assert cases.parameters["p"].tolist() == cases.labels["x"].tolist() == values
     assert cases.labels["case"].tolist() == list(range(len(values)))
+
+
+@pytest.mark.parametrize("text", ["a;=1+1", "a\t=1+1", "a|@b"])
+def test_text_with_another_separator_is_quoted(tmp_path, text):
+    path = tmp_path / "out.csv"
+    for heading, label in ((text, "plain"), ("name", text)):
+        write_csv(pd.DataFrame({heading: [label], "v_r": [0.1]}), path)
+        assert f'"{text}"' in path.read_text()
+    cases = read_cases(path, NAMES)
+    assert (cases.labels["name"].tolist(), cases.parameters["v_r"].tolist()) == ([text], [0.1])

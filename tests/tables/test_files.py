@@ -1,6 +1,7 @@
 """However a table is saved, it reads as the clean one does, or the message says why not."""
 
 import datetime
+import tracemalloc
 import zipfile
 
 import openpyxl
@@ -218,3 +219,31 @@ def test_a_parameter_over_other_headings_is_noticed(read):
 def test_ditto_marks_swallow_no_row(read, content):
     with pytest.raises(InputError, match='line 3 has a lone "'):
         read(content)
+
+
+def with_a_far_column(path, rows):
+    book = openpyxl.Workbook()
+    book.active.append(["gamma"])
+    for row in range(2, rows + 2):
+        book.active.cell(row, 1, 0.03)
+        book.active.cell(row, 16_384, f"note {row}")
+    book.save(path)
+    return path
+
+
+def test_workbook_costs_its_cells_and_not_the_gaps_between(tmp_path):
+    path = with_a_far_column(tmp_path / "a.xlsx", 4000)
+    tracemalloc.start()
+    try:
+        cases = read_cases(path, PARAMETERS)
+        assert tracemalloc.get_traced_memory()[1] < 20e6  # with the gaps, 4000 × 16,384 × 8 bytes
+    finally:
+        tracemalloc.stop()
+    assert cases.parameters["gamma"].tolist() == [0.03] * 4000
+    assert cases.labels["column_16384"][-1] == "note 4001"
+
+
+def test_workbook_with_too_many_cells_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(layout, "MAX_CELLS", 50)
+    with pytest.raises(InputError, match="over the limit of 50 cells"):
+        read_cases(with_a_far_column(tmp_path / "a.xlsx", 30), PARAMETERS)
