@@ -22,6 +22,7 @@ from jaxrel.engine.points import solve_points
 from jaxrel.errors import InputError
 from jaxrel.status import Status, is_solved
 from jaxrel.study.checks import check_model
+from jaxrel.study.labels import giving_way
 from jaxrel.study.steps.solving import curve_parameters, objective_of
 from jaxrel.study.steps.step import bounds_of_p
 
@@ -42,7 +43,9 @@ class Classes:
     @property
     def coordinates(self) -> dict[Hashable, xr.Variable]:
         names = xr.Variable("published", np.array([table.name for table in self._tables], object))
-        return {**self.layout.coordinates, **({"published": names} if self._tables else {})}
+        ours: dict[Hashable, xr.Variable] = {"published": names} if self._tables else {}
+        renamed = giving_way(self.layout.coordinates, ours)
+        return {renamed.get(k, k): c for k, c in self.layout.coordinates.items()} | ours
 
     def solve(self, parameters: Mapping[str, np.ndarray]) -> Cell:
         loss, grid = self.loss, Grid.of(parameters)

@@ -12,6 +12,7 @@ from jaxrel.errors import InputError
 from jaxrel.quantities.calibration import declared
 from jaxrel.status import SOLVED, Status
 from jaxrel.study.dataset import attributes
+from jaxrel.study.labels import giving_way
 
 # What one calibration gives: for each name, its own dimensions and its values.
 Cell = dict[str, tuple[tuple[Hashable, ...], Any]]
@@ -53,13 +54,11 @@ def as_dataset(
             values.reshape((*axes.values(), *values.shape[1:])),
             declared(name).attributes,
         )
-    labelled: dict[Hashable, xr.Variable] = {}
-    for key, coordinate in coordinates.items():
-        if key in variables or key == "step":
-            if "heading" not in coordinate.attrs:
-                raise InputError(f"{key} is the name of a result. Rename the parameter.")
-            key = f"{key}_given"
-        labelled[key] = coordinate
+    renamed = giving_way(coordinates, [*variables, "step"])
+    for key in renamed:
+        if "heading" not in coordinates[key].attrs:
+            raise InputError(f"{key} is the name of a result. Rename the parameter.")
+    labelled = {renamed.get(name, name): values for name, values in coordinates.items()}
     labelled["step"] = xr.Variable("step", np.arange(steps), declared("step").attributes)
     own = {"kind": "calibration", "problem": calibration.keys.problem, "aim": calibration.keys.aim}
     if calibration.keys.problem == "classes":

@@ -15,6 +15,7 @@ from jaxrel.calibration.free import Free
 from jaxrel.calibration.layout import Layout
 from jaxrel.calibration.losses import CaseLoss, Data
 from jaxrel.status import Status, is_solved
+from jaxrel.study.labels import giving_way
 
 _AGREEMENT = 1e-5  # of β
 _NEAR, _FAR = 0.01, 0.5  # the codes' classes lie about 0.5 apart
@@ -32,10 +33,12 @@ class Matching:
     def coordinates(self) -> dict[Hashable, xr.Variable]:
         moving = dict(self.loss.derived)
         renamed: dict[Hashable, str] = {free.name: f"{free.name}_start" for free in self.free}
+        groups = {f.groups.dims[0]: f.groups for f in self.free if f.groups is not None}
+        renamed |= giving_way(self.layout.coordinates, [*renamed.values(), *groups])
         given = {
             renamed.get(k, k): c for k, c in self.layout.coordinates.items() if k not in moving
         }
-        return given | {f.groups.dims[0]: f.groups for f in self.free if f.groups is not None}
+        return given | groups
 
     def solve(self, parameters: Mapping[str, np.ndarray]) -> Cell:
         loss, data = self.loss, self.data(parameters)

@@ -14,6 +14,7 @@ from jaxrel.errors import InputError
 from jaxrel.storage import RESULT_SUFFIXES, open_result
 from jaxrel.study.sources import Document, StudySource, read_document
 from jaxrel.study.study import Study, had_function, named_in_errors, read_study, without_functions
+from jaxrel.study.validation import check_nesting
 
 OBJECTIVES = ("renewal", "serviceability")
 
@@ -38,6 +39,7 @@ def read_calibration(
     source: StudySource | None, changes: Mapping[str, Any], place: str = "{}"
 ) -> Calibration:
     """`changes` has the table's keys, the study's keys and parameters alike."""
+    check_nesting(changes)
     document = Document({}) if source is None else _document(source)
     own = {name: value for name, value in changes.items() if _is_own(name)}
     others = {name: value for name, value in changes.items() if name not in own}

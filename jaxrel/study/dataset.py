@@ -1,6 +1,5 @@
 """Results as an xarray Dataset that says what it is and how to compute it again."""
 
-from collections.abc import Hashable
 from functools import cache
 from importlib.metadata import version
 from platform import python_version
@@ -11,6 +10,7 @@ import xarray as xr
 from jaxrel.engine.batches import Results
 from jaxrel.quantities import describe
 from jaxrel.storage import FORMAT_VERSION
+from jaxrel.study.labels import giving_way
 from jaxrel.study.models import written_model
 from jaxrel.study.over_years import OVER_THE_YEARS
 from jaxrel.study.plan import Plan
@@ -22,9 +22,9 @@ def as_dataset(plan: Plan, results: Results) -> xr.Dataset:
         shape = (*plan.shape, *array.shape[len(plan.shape) :])
         return array if array.shape == shape else np.broadcast_to(array, shape)
 
-    # A label or parameter with a result's name, as when a result is run again as cases, gives way.
     grid = xr.Dataset(coords=plan.coordinates, attrs=attributes(plan.study, plan.study.as_toml()))
-    renamed: dict[Hashable, str] = {k: f"{k}_given" for k in results if k in plan.coordinates}
+    has_years = any(array.ndim > len(plan.shape) for array in results.values())
+    renamed = giving_way({*plan.coordinates, *plan.sizes}, [*results, *["year"] * has_years])
     dims = [renamed.get(dim, dim) for dim in plan.sizes]
     variables = {
         name: xr.Variable(
@@ -35,7 +35,7 @@ def as_dataset(plan: Plan, results: Results) -> xr.Dataset:
         for name in sorted(results, key=_rank)
     }
     result = grid.rename(renamed).assign(variables)
-    if "year" in result.dims and "year" not in plan.sizes:
+    if has_years:
         years = np.arange(1, result.sizes["year"] + 1)
         result.coords["year"] = xr.Variable("year", years, describe("year").attributes)
     return result

@@ -16,12 +16,14 @@ from jaxrel.reliability.model import defaults
 from jaxrel.study.checks import check_bounds, check_model
 from jaxrel.study.given import Given
 from jaxrel.study.gradients import Gradients, plan_gradients
+from jaxrel.study.labels import giving_way
 from jaxrel.study.resolve import evaluated, resolve
 from jaxrel.study.steps import steps_of
 from jaxrel.study.steps.step import Job, Step
 from jaxrel.study.study import Study
 
 _LARGEST_DERIVED = 10**8  # cells of one derived parameter
+_MOST_AXES = 32  # of NumPy's broadcasting, and of HDF5
 
 
 @dataclass(frozen=True)
@@ -89,11 +91,20 @@ def lay_out(
             if dim in parameters and (dim not in arrays or arrays[str(dim)].dims != (dim,)):
                 raise InputError(f"{name} lies along {dim}, which is a parameter but not an axis.")
         for label, coordinate in array.coords.items():
-            if coordinate.ndim == 0 or (label in parameters and label not in array.dims):
+            if label in parameters and label not in array.dims:
+                if "heading" not in coordinate.attrs:  # the parameter, as an earlier result had it
+                    continue
+                label = giving_way({*parameters, *array.coords}, [label])[label]
+            if coordinate.ndim == 0:
                 continue
             known = coordinates.setdefault(label, _storable(coordinate))
             if label != name and not known.equals(_storable(coordinate)):
                 raise InputError(f"{name} has other values of {label} than the rest. Align them.")
+    if len(sizes) > _MOST_AXES:
+        raise InputError(
+            f"there are {len(sizes)} axes, and the limit is {_MOST_AXES}. Give a parameter that "
+            "does not vary as a number, not a list, or use a table of cases."
+        )
     for name, array in arrays.items():
         if name in coordinates and not np.array_equal(coordinates[name].values, array.values):
             raise InputError(f"{name} differs from the coordinate of that name. Rename that one.")

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from jaxrel.errors import InputError, JaxrelWarning, suggestion
+from jaxrel.errors import InputError, JaxrelWarning, located, suggestion
 from jaxrel.storage import RESULT_SUFFIXES, open_result
 from jaxrel.study.bundled import bundled_studies
 from jaxrel.study.given import STORED
+from jaxrel.study.validation import check_nesting
 from jaxrel.tables import read_text
 
 StudySource = str | os.PathLike[str] | xr.Dataset
@@ -49,7 +50,7 @@ def _parse(text: str, name: str) -> dict[str, Any]:
     if len(text) > _LARGEST_STUDY:
         raise InputError(f"{name} is over 10 MB. Put long lists in a table of cases.")
     try:
-        return tomllib.loads(text)
+        keys = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{name} is not valid TOML: {error}. Text needs quotes, a number a decimal point "
@@ -57,6 +58,9 @@ def _parse(text: str, name: str) -> dict[str, Any]:
         ) from None
     except (RecursionError, ValueError):
         raise InputError(f"{name} nests too deeply, or has too long a number.") from None
+    with located(name):
+        check_nesting(keys)
+    return keys
 
 
 def _of_result(result: xr.Dataset, name: str) -> Document:

@@ -19,6 +19,7 @@ from jaxrel.study.given import Given, given
 from jaxrel.study.models import read_model, written_model
 from jaxrel.study.settings import Settings
 from jaxrel.study.sources import Document
+from jaxrel.study.validation import check_nesting
 
 KEYS = ("model", *Settings.model_fields, "cases")
 
@@ -63,6 +64,7 @@ def read_study(
 
     `reads` are further names that a column of the cases may set.
     """
+    check_nesting(changes)
     keys = {key: value for key, value in document.keys.items() if key != "parameters"}
     changed_keys = {key: value for key, value in changes.items() if key in KEYS}
     changed = {k.removeprefix("parameters."): v for k, v in changes.items() if k not in KEYS}

@@ -1,6 +1,7 @@
 """The tables of a study file are pydantic models. This puts their errors into plain words."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -20,6 +21,21 @@ Names = Annotated[
     BeforeValidator(lambda names: [names] if isinstance(names, str) else names),
     AfterValidator(lambda names: tuple(dict.fromkeys(names))),
 ]
+
+
+_DEEPEST = 20  # a real study nests 4 deep
+
+
+def check_nesting(keys: Mapping[str, Any]) -> None:
+    """Refuse what the recursive readers and writers of a study could not follow."""
+    for key, value in keys.items():
+        level = [value]
+        for _ in range(_DEEPEST):
+            tables = [item.values() for item in level if isinstance(item, dict)]
+            lists = [item for item in level if isinstance(item, list | tuple)]
+            level = [*chain(*tables, *lists)]
+        if level:
+            raise InputError(f"{key} nests too deeply: over {_DEEPEST} tables or lists.")
 
 
 class Keys(BaseModel):
