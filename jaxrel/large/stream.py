@@ -46,12 +46,13 @@ def stream(plan: Plan, output: Path, options: Options) -> tuple[Tally, int]:
                 report(tally.cells, plan.cells)
 
         report(earlier, plan.cells)
-        work = Work(plan, replace(options.execution, progress=None), options.contents, draft)
         numbers = (number for number in range(draft.tiling.count) if number not in finished)
-        if client is None:
-            run_here(work, numbers, done, lambda cells: report(earlier + cells, plan.cells))
-        else:
-            run_on_cluster(client, work, numbers, done)
+        with draft.held() as held:
+            work = Work(plan, replace(options.execution, progress=None), options.contents, held)
+            if client is None:
+                run_here(work, numbers, done, lambda cells: report(earlier + cells, plan.cells))
+            else:
+                run_on_cluster(client, work, numbers, done)
         partial.publish(draft.finished(template))
 
     for notice in tally.notices:

@@ -2,7 +2,8 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,11 @@ class Draft(ABC):
     @abstractmethod
     def create(self, template: xr.Dataset) -> None: ...
 
+    @contextmanager
+    def held(self) -> Iterator["Draft"]:
+        """The draft to write to, which no reader can lock until the block ends."""
+        yield self
+
     @abstractmethod
     def write(self, region: Region, arrays: Mapping[str, np.ndarray]) -> None:
         """The tile is on the disk when this returns."""
@@ -45,7 +51,16 @@ class Draft(ABC):
 
 def frame_of(template: xr.Dataset) -> xr.Dataset:
     """All but the results. Their attributes say which variables are coordinates."""
-    return template.drop_vars(list(template.data_vars)).reset_coords()
+    return without_fill_on_axes(template.drop_vars(list(template.data_vars))).reset_coords()
+
+
+def without_fill_on_axes(result: xr.Dataset) -> xr.Dataset:
+    """xarray gives every float a `_FillValue`, but CF allows none on an axis or a fixed value."""
+    result = result.copy()
+    for name in result.coords:
+        if name in result.dims or not result.variables[name].ndim:
+            result.variables[name].encoding["_FillValue"] = None
+    return result
 
 
 def attributes_of(variable: xr.DataArray) -> dict[str, Any]:

@@ -1,20 +1,29 @@
 """Writing a whole result, and opening one."""
 
 import os
-import warnings
+import re
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
 from jaxrel.errors import InputError
+from jaxrel.storage.draft import without_fill_on_axes
+from jaxrel.storage.lazy import open_lazily
+from jaxrel.storage.names import with_portable_names
+from jaxrel.storage.netcdf_draft import as_os_error, check_dimensions
 from jaxrel.storage.replacing import check_writable, replacing
-from jaxrel.tables import write_csv
+from jaxrel.storage.rows import write_rows
+from jaxrel.storage.zarr_draft import writing_zarr
 
 FORMAT_VERSION = 1
 RESULT_SUFFIXES = (".nc", ".zarr")
 
 CSV_GROWTH = 5  # digits for bytes, and every row repeats the parameters
+
+_LITTER = re.compile(
+    r"(?i)\._.*|\.DS_Store|\.directory|\.(nfs|fuse_hidden|smbdelete)\w+|Thumbs\.db|desktop\.ini"
+    r"|@eaDir|\.ipynb_checkpoints"
+)
 
 
 def check_output(path: Path, size: int = 0) -> None:
@@ -23,7 +32,11 @@ def check_output(path: Path, size: int = 0) -> None:
     if suffix not in (*RESULT_SUFFIXES, ".csv"):
         raise InputError(f"{path}: the output's name must end in .nc, .csv or .zarr.")
     is_zarr = suffix == ".zarr" and any(path.glob("zarr.json"))
-    if path.is_dir() and not is_zarr and (suffix != ".zarr" or any(path.iterdir())):
+    if (
+        path.is_dir()
+        and not is_zarr
+        and (suffix != ".zarr" or not all(map(is_litter, path.iterdir())))
+    ):
         raise InputError(f"{path} is a folder that jaxrel did not write. Choose another name.")
     check_writable(path, size * (CSV_GROWTH if suffix == ".csv" else 1))
 
@@ -34,38 +47,57 @@ def partial_folder(path: Path) -> Path:
     return path.with_name(f"{path.name}.partial")
 
 
+def is_litter(entry: Path) -> bool:
+    """Whether a file manager or a file system left it, unasked."""
+    return _LITTER.fullmatch(entry.name) is not None
+
+
 def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """Write a result as .nc, .zarr or .csv. An existing one is replaced only by a complete one."""
+    """Write a result to a file. An existing one is replaced only by a complete one.
+
+    Args:
+        result: What `sweep`, `run` or `calibrate` gave, or a part of it.
+        path: A name that ends in .nc, .zarr or .csv.
+
+    Example:
+        `save(result.sel(v_r=0.2), "slice.csv")`
+    """
     path = Path(path)
     check_output(path, result.nbytes)
     with replacing(path) as draft:
         match path.suffix.lower():
             case ".nc":
-                result.to_netcdf(draft, engine="netcdf4")
+                check_dimensions(result)
+                with as_os_error():
+                    without_fill_on_axes(_with_plain_text(result)).to_netcdf(
+                        draft, engine="netcdf4"
+                    )
             case ".zarr":
-                with warnings.catch_warnings(action="ignore"):  # of what zarr 3 has yet to specify
-                    result.to_zarr(draft)
+                with writing_zarr():
+                    with_portable_names(without_fill_on_axes(result)).to_zarr(draft)
             case _:
-                _write_rows(result, draft)
+                write_rows(result, draft)
 
 
-def _write_rows(result: xr.Dataset, path: Path) -> None:
-    """A row a cell: what varies, then the results with flags as words, then what is fixed."""
-    flat = result if result.dims else result.expand_dims("case")
-    dims = max((variable.dims for variable in flat.data_vars.values()), key=len)
-    frame = flat.to_dataframe(dims).reset_index()
-    varying = [name for name in flat.coords if flat[name].ndim and name not in dims]
-    fixed = [name for name in flat.coords if not flat[name].ndim]
-    frame = frame[[*(dim for dim in dims if dim in result.dims), *varying, *flat.data_vars, *fixed]]
-    for name, variable in flat.data_vars.items():
-        if meanings := variable.attrs.get("flag_meanings"):
-            frame[name] = np.array(meanings.split())[frame[name]]
-    headings = {name: flat[name].attrs.get("heading", name) for name in frame}
-    write_csv(frame.rename(columns={k: v for k, v in headings.items() if v not in frame}), path)
+def _with_plain_text(result: xr.Dataset) -> xr.Dataset:
+    """zarr gives text as NumPy's StringDType, which older xarray cannot write to netCDF."""
+    texts = {k: v.astype(object) for k, v in result.variables.items() if v.dtype.kind == "T"}
+    return result.assign(texts)
 
 
 def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Open a .nc or .zarr result. Its values are read when they are used."""
+    """Open a stored result.
+
+    Args:
+        path: A .nc file or a .zarr folder.
+
+    Returns:
+        A Dataset whose values are read when they are used. If the file has been replaced by then,
+        it gives its own values or raises an InputError. Its `load()` reads them all now.
+
+    Example:
+        `open_result("map.nc").beta_opt.sel(v_r=0.2)`
+    """
     path = Path(path)
     if not path.exists() and partial_folder(path).exists():
         raise InputError(
@@ -76,10 +108,11 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
     if path.suffix.lower() not in RESULT_SUFFIXES:
         raise InputError(f"{path} is not a .nc or .zarr result. Write one with `jaxrel run`.")
     try:
-        result = xr.open_dataset(path, engine="zarr" if path.is_dir() else "netcdf4")
+        result = open_lazily(path)
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"{path} cannot be read as a result: {error}") from None
     if result.attrs.get("format_version", 0) > FORMAT_VERSION:
+        result.close()
         raise InputError(f"{path} was written by a later jaxrel. Upgrade to open it.")
     labelled = with_labels(result)
     labelled.set_close(result.close)

@@ -4,6 +4,7 @@
 and the draft holds the numbers.
 """
 
+import errno
 import json
 import re
 import shutil
@@ -19,7 +20,7 @@ from filelock import FileLock, Timeout
 
 from jaxrel.errors import InputError
 from jaxrel.storage.draft import Draft, flush
-from jaxrel.storage.files import FORMAT_VERSION, partial_folder
+from jaxrel.storage.files import FORMAT_VERSION, is_litter, partial_folder
 from jaxrel.storage.netcdf_draft import NetcdfDraft
 from jaxrel.storage.replacing import put_in_place
 from jaxrel.storage.tiling import Tiling
@@ -30,7 +31,8 @@ Record = dict[str, Any]
 # The releases whose numbers this one reproduces, so that it may finish their runs.
 _SAME_NUMBERS = ("0.1.0",)
 _LOCK, _MANIFEST, _JOURNAL = "lock", "run.json", "tiles.jsonl"
-_OWN_NAME = re.compile(r"lock|run\.json|tiles\.jsonl|draft-[-\da-f]+(\.\w+)?|\.nfs\w+|\.DS_Store")
+_OWN_NAME = re.compile(r"lock|run\.json|tiles\.jsonl|draft-[-\da-f]+(\.\w+)?")
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)  # netCDF's errors come as EIO
 _AFRESH = "start afresh with --restart (restart=True in Python)"
 
 
@@ -95,11 +97,16 @@ class PartialRun:
 
     def clear(self) -> None:
         (self.folder / _JOURNAL).unlink(missing_ok=True)  # first, as it vouches for the rest
-        for entry in self.folder.iterdir():
-            if entry.is_dir():
-                shutil.rmtree(entry)
-            elif entry.name != _LOCK:
-                entry.unlink()
+        for entry in list(self.folder.iterdir()):
+            if _is_own(entry) and entry.name != _LOCK:
+                _delete(entry)
+
+    def remove(self) -> None:
+        """As far as it can. A file that the user has put there stays, and the folder with it."""
+        for entry in list(self.folder.iterdir()):
+            if _is_own(entry) or is_litter(entry):
+                with suppress(OSError):
+                    _delete(entry)
 
     def _draft(self, study: str, tiling: Tiling, compress: bool) -> Draft:
         # Workers that outlive a run must not find the draft of another under the same name.
@@ -139,13 +146,14 @@ def claimed(output: Path) -> Iterator[PartialRun]:
                 yield run
             finally:
                 if not run.has_work:
-                    shutil.rmtree(run.folder, ignore_errors=True)
+                    run.remove()
     except Timeout:
         raise InputError(
             f"{output} is being written by another run. Wait for that, or choose another output."
         ) from None
     except OSError as error:
-        remedy = " Make room, and the same run goes on from there." if run.has_work else ""
+        action = "Make room" if error.errno in _NO_ROOM else "Put that right"
+        remedy = f" {action}, and the same run goes on from there." if run.has_work else ""
         reason = error.strerror or error
         raise InputError(f"{output} could not be written: {reason}.{remedy}") from None
     finally:
@@ -154,7 +162,20 @@ def claimed(output: Path) -> Iterator[PartialRun]:
 
 
 def _check_own(folder: Path) -> None:
-    if folder.exists() and not (
-        folder.is_dir() and all(_OWN_NAME.fullmatch(entry.name) for entry in folder.iterdir())
-    ):
-        raise InputError(f"{folder} is in the way, and jaxrel did not write it. Move it.")
+    """With a run's manifest in it the folder is ours, whatever else has strayed into it."""
+    if not folder.exists() or (folder / _MANIFEST).is_file():
+        return
+    for entry in folder.iterdir() if folder.is_dir() else [folder]:
+        if not (_is_own(entry) or is_litter(entry)):
+            raise InputError(f"{entry} is in the way, and jaxrel did not write it. Move it.")
+
+
+def _is_own(entry: Path) -> bool:
+    return _OWN_NAME.fullmatch(entry.name) is not None
+
+
+def _delete(entry: Path) -> None:
+    if entry.is_dir():
+        shutil.rmtree(entry)
+    else:
+        entry.unlink()

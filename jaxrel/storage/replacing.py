@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from jaxrel.errors import InputError
+from jaxrel.storage.lazy import close_handles
 
 
 @contextmanager
@@ -26,8 +27,28 @@ def replacing(path: Path) -> Iterator[Path]:
 def put_in_place(draft: Path, path: Path) -> None:
     """A folder cannot be renamed over anything, so what was there is left beside the draft."""
     if path.exists() and (path.is_dir() or draft.is_dir()):
-        path.rename(draft.with_name(f"{draft.name}.old"))
-    draft.replace(path)
+        old = draft.with_name(f"{draft.name}.old")
+        _move(path, old, path)
+        try:
+            _move(draft, path, path)
+        except BaseException:
+            old.rename(path)
+            raise
+    else:
+        _move(draft, path, path)
+
+
+def _move(source: Path, target: Path, output: Path) -> None:
+    """Windows moves nothing that is open, so there the Datasets that read `output` let go of it."""
+    try:
+        source.replace(target)
+    except PermissionError:
+        close_handles(output)
+        try:
+            source.replace(target)
+        except PermissionError as error:
+            reason = f"{error.strerror}, as when it is open in another program"
+            raise PermissionError(error.errno, reason) from None
 
 
 def check_writable(path: Path, size: int = 0) -> None:

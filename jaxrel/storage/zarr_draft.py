@@ -1,14 +1,21 @@
 """A zarr store in which each tile has files of its own, so that many processes can write to it."""
 
-import warnings
-from collections.abc import Mapping
+import asyncio
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+from jaxrel.quiet import others_silenced
 from jaxrel.storage.draft import Draft, attributes_of, flush, frame_of
+from jaxrel.storage.names import folder_names, with_portable_names
 from jaxrel.storage.tiling import Region
+
+_SETTLING_SECONDS = 30
 
 
 class ZarrDraft(Draft):
@@ -16,7 +23,8 @@ class ZarrDraft(Draft):
         import zarr
         from zarr.codecs import BloscCodec
 
-        with warnings.catch_warnings(action="ignore"):  # of what zarr 3 has yet to specify
+        template = with_portable_names(template)
+        with writing_zarr():
             frame_of(template).to_zarr(self.path, zarr_format=3, consolidated=False)
             for name, variable in template.data_vars.items():
                 attributes = attributes_of(variable)
@@ -38,7 +46,7 @@ class ZarrDraft(Draft):
         import zarr
 
         for name, array in arrays.items():
-            stored = zarr.open_array(self.path / name, mode="r+")
+            stored = zarr.open_array(self._folder(name), mode="r+")
             # Otherwise a chunk of NaN would have no file, just like one that is lost.
             stored.with_config({"write_empty_chunks": True})[region] = array
             flush(self._chunk_file(name, region, array.ndim))
@@ -57,4 +65,29 @@ class ZarrDraft(Draft):
 
     def _chunk_file(self, name: str, region: Region, dimensions: int) -> Path:
         place = [cut.start // side for cut, side in zip(region, self.tiling.tile, strict=True)]
-        return self.path.joinpath(name, "c", *map(str, place), *"0" * (dimensions - len(place)))
+        return self._folder(name).joinpath("c", *map(str, place), *"0" * (dimensions - len(place)))
+
+    def _folder(self, name: str) -> Path:
+        return self.path / self._folder_names.get(name, name)
+
+    @cached_property
+    def _folder_names(self) -> dict[str, str]:
+        """As the store has them, since an earlier release may have begun it."""
+        return folder_names(json.loads((self.path / "zarr.json").read_bytes())["attributes"])
+
+
+@contextmanager
+def writing_zarr() -> Iterator[None]:
+    """After one write fails zarr goes on with the others, which would undo the tidying up."""
+    from zarr.core.sync import sync
+
+    async def settle() -> None:
+        if others := asyncio.all_tasks() - {asyncio.current_task()}:
+            await asyncio.wait(others, timeout=_SETTLING_SECONDS)
+
+    try:
+        with others_silenced():  # zarr remarks on what its format has yet to specify
+            yield
+    except OSError:
+        sync(settle())
+        raise

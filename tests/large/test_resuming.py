@@ -263,3 +263,67 @@ def test_results_of_format_1_run_again(name, again):
     with jaxrel.open_result(VERSION_1 / name) as stored:
         answers = [name for name in stored.data_vars if "step" not in stored[name].dims]
         xr.testing.assert_allclose(again(stored)[answers], stored[answers], rtol=1e-4, atol=1e-6)
+
+
+@formats
+@pytest.mark.parametrize("stray", ["._run.json", "Thumbs.db", "desktop.ini"])
+def test_what_a_file_manager_leaves_is_no_obstacle(
+    study, stop_halfway, goes_on, tmp_path, suffix, stray
+):
+    output, folder = tmp_path / f"map{suffix}", tmp_path / f"map{suffix}.partial"
+    folder.mkdir()
+    (folder / stray).touch()
+    stop_halfway(study, output)
+    (folder / stray).write_bytes(b"\0\5\26\7")
+    goes_on(output)
+
+
+def test_a_note_of_the_users_outlasts_the_run(
+    study, in_memory, stop_halfway, assert_same, tmp_path
+):
+    stop_halfway(study, tmp_path / "map.nc")
+    notes = tmp_path / "map.nc.partial" / "notes.txt"
+    notes.write_text("mine")
+    assert_same(jaxrel.run(study, output=tmp_path / "map.nc"), in_memory)
+    assert (list(notes.parent.iterdir()), notes.read_text()) == ([notes], "mine")
+
+
+# Opens the file that it is told of, if it may, and keeps it open.
+READER = """
+import sys, netCDF4
+try:
+    file = netCDF4.Dataset(sys.argv[1])
+except OSError:
+    pass
+print(flush=True)
+import time; time.sleep(600)
+"""
+
+
+@pytest.mark.parametrize("compress", [False, True])
+def test_opening_the_draft_does_not_stop_the_run(
+    study, in_memory, python, assert_same, monkeypatch, tmp_path, compress
+):
+    readers = []
+
+    def write(work, tile, write=Work.write):
+        if tile.number == 3:
+            readers.append(python("-c", READER, work.draft.path).stdout.readline())
+        return write(work, tile)
+
+    monkeypatch.setattr(Work, "write", write)
+    result = jaxrel.run(study, output=tmp_path / "map.nc", block_size=5, compress=compress)
+    assert readers == ["\n"]
+    assert_same(result, in_memory)
+
+
+def test_a_stopped_draft_that_is_open_is_named(study, python, stop_halfway, goes_on, tmp_path):
+    output = tmp_path / "map.nc"
+    stop_halfway(study, output)
+    reader = python("-c", READER, next(tmp_path.glob("*.partial/draft*")))
+    reader.stdout.readline()
+    with pytest.raises(jaxrel.InputError, match=r"draft.*open in another program\. Close it"):
+        jaxrel.run(study, output=output)
+    reader.kill()
+    reader.wait()
+    goes_on(output)

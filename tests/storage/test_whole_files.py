@@ -1,8 +1,10 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 import xarray as xr
 
-from jaxrel import InputError, open_result, save
+from jaxrel import InputError, open_result, save, sweep
 from jaxrel.storage.replacing import replacing
 
 formats = pytest.mark.parametrize("suffix", [".nc", ".zarr"])
@@ -62,3 +64,52 @@ def test_what_is_no_result_is_refused(tmp_path):
     (tmp_path / "a.nc").write_text("text")
     with pytest.raises(InputError, match="cannot be read"):
         open_result(tmp_path / "a.nc")
+
+
+def test_csv_in_pieces_is_the_whole_table(tmp_path, monkeypatch):
+    values = np.arange(3 * 5 * 7).reshape(3, 5, 7) / 8
+    grid = xr.Dataset({"beta": (("case", "a", "b"), values)}, {"a": np.arange(5) * 2, "v_r": 0.5})
+    monkeypatch.setattr("jaxrel.storage.rows._VALUES_AT_ONCE", 60)
+    save(grid, tmp_path / "a.csv")
+    rows = [f"{i},{2 * j},{k},{value},0.5" for (i, j, k), value in np.ndenumerate(values)]
+    assert (tmp_path / "a.csv").read_text().splitlines() == ["case,a,b,beta,v_r", *rows]
+
+
+def test_csv_is_never_in_memory_as_a_whole(tmp_path, monkeypatch):
+    fixed = {f"x{number}": number for number in range(20)}
+    grid = xr.Dataset({"beta": (("a", "b"), np.ones((200, 100)))}, fixed)
+    monkeypatch.setattr("jaxrel.storage.rows._VALUES_AT_ONCE", 10_000)
+    save(grid.isel(a=[0]), tmp_path / "warm.csv")
+    tracemalloc.start()
+    try:
+        save(grid, tmp_path / "a.csv")
+        assert tracemalloc.get_traced_memory()[1] < 8 * 23 * 200 * 100 / 2
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".zarr", ".csv"])
+def test_a_file_that_cannot_grow(tmp_path, suffix):
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    large = xr.Dataset({"beta": ("p", np.random.default_rng(0).random(100_000))})
+    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
+    try:
+        with pytest.raises(InputError, match=f"a{suffix} could not be written"):
+            save(large, tmp_path / f"a{suffix}")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert not list(tmp_path.iterdir())
+
+
+@formats
+@pytest.mark.parametrize("is_streamed", [False, True])
+def test_axes_have_no_fill_value(tmp_path, suffix, is_streamed):
+    path, axes = tmp_path / f"a{suffix}", {"objective": "none", "p": [2.0, 3.0]}
+    if is_streamed:
+        sweep(**axes, output=path).close()
+    else:
+        save(sweep(**axes), path)
+    with xr.open_dataset(path, decode_cf=False) as stored:
+        assert "_FillValue" not in stored.p.attrs | stored.v_r.attrs
+        assert suffix == ".zarr" or np.isnan(stored.beta.attrs["_FillValue"])
