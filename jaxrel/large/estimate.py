@@ -11,7 +11,8 @@ from jaxrel.engine.grid import Execution
 from jaxrel.errors import InputError, JaxrelWarning
 from jaxrel.large.layout import Layout, count_curves, curve_axes, lay_out
 from jaxrel.large.options import Options
-from jaxrel.large.room import check_disk, check_memory, disk_bytes
+from jaxrel.large.room import check_disk, check_memory, disk_bytes, memory_needed, size_in_words
+from jaxrel.quiet import notices_held
 from jaxrel.storage.files import CSV_GROWTH
 from jaxrel.storage.tiling import Region, Tiling, shape_of
 from jaxrel.study.plan import Plan
@@ -35,8 +36,8 @@ class Estimate:
         return (
             f"cells   {self.cells:,}\n"
             f"curves  {self.curves:,}\n"
-            f"memory  about {_size(self.memory)}\n"
-            f"disk    about {_size(self.disk)}\n"
+            f"memory  about {size_in_words(self.memory)}\n"
+            f"disk    about {size_in_words(self.disk)}\n"
             f"time    about {_duration(self.seconds)} of computing on this machine"
         )
 
@@ -45,7 +46,7 @@ def estimate(plan: Plan, options: Options) -> Estimate:
     """Warns if the run would be refused here: it may be meant for a larger machine."""
     execution = Execution(options.local_execution.device, options.execution.block_size)
     layout = lay_out(plan, execution, options.contents)
-    with warnings.catch_warnings(action="ignore", category=JaxrelWarning):
+    with notices_held():
         seconds = plan.cells * _seconds_per_cell(plan, execution, layout)
 
     disk = disk_bytes(layout, options.output, options.contents)
@@ -57,8 +58,11 @@ def estimate(plan: Plan, options: Options) -> Estimate:
     except InputError as error:
         warnings.warn(str(error), JaxrelWarning, stacklevel=2)
 
-    held = _TILES_IN_MEMORY * math.prod(layout.tiling.tile) if options.streams else 2 * plan.cells
-    memory = psutil.Process().memory_info().rss + held * layout.computed_bytes
+    memory = psutil.Process().memory_info().rss
+    if options.streams:
+        memory += _TILES_IN_MEMORY * math.prod(layout.tiling.tile) * layout.computed_bytes
+    else:
+        memory += memory_needed(plan.cells * layout.computed_bytes)
     disk *= CSV_GROWTH if options.output and not options.streams else 1
     return Estimate(plan.cells, count_curves(plan), memory, disk, seconds)
 
@@ -84,14 +88,6 @@ def _seconds_per_cell(plan: Plan, execution: Execution, layout: Layout) -> float
     others = {parts.count * sixth // 6 for sixth in (1, 5)} - {parts.count // 2}
     taken += sum(seconds(parts.region(number)) for number in others)
     return taken / sum(math.prod(shape_of(parts.region(n))) for n in (*others, parts.count // 2))
-
-
-def _size(size: float) -> str:
-    for unit in ("KiB", "MiB", "GiB", "TiB"):
-        size /= 1024
-        if size < 1024 or unit == "TiB":
-            break
-    return f"{size:,.1f} {unit}"
 
 
 def _duration(seconds: float) -> str:

@@ -3,13 +3,14 @@
 import shutil
 from pathlib import Path
 
-import psutil
-
 from jaxrel.errors import InputError
 from jaxrel.large.contents import Contents
 from jaxrel.large.layout import Layout
+from jaxrel.large.memory import free_memory
 from jaxrel.storage import check_output
 from jaxrel.study.plan import Plan
+
+_WORKING_BYTES = 2**27  # at most, for the blocks being solved and the rows being written as CSV
 
 
 def estimated_bytes(plan: Plan) -> int:
@@ -17,15 +18,20 @@ def estimated_bytes(plan: Plan) -> int:
     return 8 * plan.cells * (sum(step.variables for step in plan.steps) + len(plan.gradients.asked))
 
 
+def memory_needed(result_bytes: int) -> int:
+    """By a run that holds its whole result, beyond what the process has already."""
+    return 2 * result_bytes + min(result_bytes, _WORKING_BYTES)
+
+
 def check_memory(plan: Plan) -> None:
-    needed, free = 2 * estimated_bytes(plan), psutil.virtual_memory().available
+    needed, (free, where) = memory_needed(estimated_bytes(plan)), free_memory()
     if needed > free:
         with plan.study.located():
             raise InputError(
                 f"the grid {' × '.join(f'{dim} {n}' for dim, n in plan.sizes.items())} has "
-                f"{plan.cells:,} cells and needs about {needed / 2**30:,.0f} GiB of memory, but "
-                f"{free / 2**30:.0f} GiB are free. Take fewer values on an axis, or give an "
-                "output that ends in .nc or .zarr, which is written piece by piece."
+                f"{plan.cells:,} cells and needs about {size_in_words(needed)} of memory, but "
+                f"{size_in_words(free)} are free {where}. Take fewer values on an axis, or give "
+                "an output that ends in .nc or .zarr, which is written piece by piece."
             )
 
 
@@ -46,3 +52,11 @@ def check_disk_at_a_glance(plan: Plan, output: Path, contents: Contents, written
         size = plan.cells * (1 + 8 * len(contents.only - {"status"}))
         size = size if contents.only else estimated_bytes(plan)
         check_disk(plan, output, max(plan.cells, size // (2 if contents.float32 else 1)))
+
+
+def size_in_words(size: float) -> str:
+    for unit in ("KiB", "MiB", "GiB", "TiB"):
+        size /= 1024
+        if size < 1024 or unit == "TiB":
+            break
+    return f"{size:,.1f} {unit}"

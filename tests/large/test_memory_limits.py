@@ -1,0 +1,53 @@
+"""The guard heeds the least of the machine's memory, ulimit and the control groups."""
+
+import sys
+
+import numpy as np
+import psutil
+import pytest
+
+import jaxrel
+from jaxrel.large import memory
+
+MIB = 2**20
+# 10⁸ cells, whose five results take 3.3 GB.
+LARGE = {"c1_c0": np.geomspace(1e-4, 0.1, 10_000), "h_c0": np.linspace(1, 9, 10_000)}
+
+V2 = {
+    "job/memory.max": 500 * MIB,
+    "job/memory.current": 300 * MIB,
+    "job/memory.stat": f"anon 1\ninactive_file {100 * MIB}",
+    "job/step/memory.max": "max",
+}
+V1 = {
+    "memory/memory.limit_in_bytes": 500 * MIB,
+    "memory/memory.usage_in_bytes": 300 * MIB,
+    "memory/memory.stat": f"inactive_file 1\ntotal_inactive_file {100 * MIB}",
+}
+
+
+@pytest.mark.parametrize(
+    ("membership", "files"), [("0::/job/step", V2), ("5:cpu:/\n4:memory:/docker/1f", V1)]
+)
+def test_the_limit_of_a_container_or_job(tmp_path, monkeypatch, membership, files):
+    for name, content in {"cgroup": membership, **files}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{content}\n")
+    monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "cgroup")
+    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
+    with pytest.raises(jaxrel.InputError, match=r"300\.0 MiB are free in this container or job"):
+        jaxrel.sweep(**LARGE)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
+@pytest.mark.parametrize(("name", "used"), [("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")])
+def test_ulimit(name, used):
+    jaxrel.sweep()  # JAX starts its threads now, and not under the limit
+    process, kind = psutil.Process(), getattr(psutil, name)
+    limits = process.rlimit(kind)
+    process.rlimit(kind, (getattr(process.memory_info(), used) + 500 * MIB, limits[1]))
+    try:
+        with pytest.raises(jaxrel.InputError, match="MiB are free under ulimit"):
+            jaxrel.sweep(**LARGE)
+    finally:
+        process.rlimit(kind, limits)
