@@ -1,9 +1,10 @@
 """A limit state with its random variables, and the same in standard normal space."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -47,8 +48,8 @@ class Model:
     """A limit state, negative in failure, and its random variables.
 
     `limit_state` is an expression, or a function whose arguments name what it reads: variables,
-    the design parameter `p`, and any other name, which becomes a parameter. `correlation` maps
-    pairs of variables to their linear correlation, which Nataf's model then reproduces.
+    the design parameter `p`, and any other name, which becomes a parameter. `correlation` has the
+    linear correlations that Nataf's model reproduces: `[["R", "S", 0.2]]` or `{("R", "S"): 0.2}`.
 
     >>> Model("p * R - S", {"R": Variable("lognormal", mean=1, cov="v_r"),
     ...                     "S": Variable("gumbel", mean=1, std=0.4)}).parameters
@@ -63,12 +64,12 @@ class Model:
         self,
         limit_state: FormulaLike,
         variables: Mapping[str, Variable],
-        correlation: Mapping[tuple[str, str], FormulaLike] | None = None,
+        correlation: Mapping[tuple[str, str], FormulaLike] | Iterable[Sequence[Any]] | None = None,
     ) -> None:
         with located("limit_state"):
             object.__setattr__(self, "limit_state", formula(limit_state))
         with located("correlation"):
-            pairs = tuple((pair, formula(rho)) for pair, rho in (correlation or {}).items())
+            pairs = tuple((pair, formula(rho)) for pair, rho in _pairs(correlation))
         object.__setattr__(self, "variables", tuple(variables.items()))
         object.__setattr__(self, "correlation", pairs)
         self._check_variables()
@@ -197,6 +198,21 @@ def nataf_factor(model: Model, values: Values) -> Array:
 def _variables_in_use(model: Model) -> list[str]:
     used = {*model.limit_state.names, *(name for pair, _ in model.correlation for name in pair)}
     return [name for name, _ in model.variables if name in used]
+
+
+def _pairs(correlation: Any) -> Iterable[tuple[Any, FormulaLike]]:
+    if correlation is None or isinstance(correlation, Mapping):
+        yield from (correlation or {}).items()
+        return
+    is_list = isinstance(correlation, Iterable) and not isinstance(correlation, str)
+    for entry in correlation if is_list else [correlation]:
+        match entry:
+            case [str(first), str(second), rho]:
+                yield (first, second), rho
+            case _:
+                raise InputError(
+                    f'{entry!r} is not two names and a number, as in [["R", "S", 0.5]].'
+                )
 
 
 def _parsed(numbers: Iterable[tuple[str, FormulaLike]]) -> Iterable[tuple[str, Formula]]:

@@ -22,18 +22,8 @@ def read_model(written: Any) -> Model:
         return as_model(written)
     table = _ModelTable.read(written, "model")
     variables = {name: _variable(name, entry) for name, entry in table.variables.items()}
-    correlation = {}
-    for entry in table.correlation:
-        is_triple = isinstance(entry, list) and len(entry) == 3
-        if not is_triple or not all(isinstance(name, str) for name in entry[:2]):
-            raise InputError(
-                f'model.correlation has {entry!r}. Write it as in correlation = [["R", "S", 0.5]].'
-            )
-        if tuple(entry[:2]) in correlation:
-            raise InputError(f"model.correlation gives {entry[0]} and {entry[1]} twice.")
-        correlation[entry[0], entry[1]] = entry[2]
     try:
-        return Model(table.limit_state, variables, correlation)
+        return Model(table.limit_state, variables, table.correlation)
     except InputError as error:
         raise InputError(f"model.{error}") from None
 
