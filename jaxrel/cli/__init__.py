@@ -1,13 +1,16 @@
 """The command. JAX and xarray are imported inside the commands, so that help is quick."""
 
 import io
+import re
 import sys
+import traceback
 import warnings
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
+from jaxrel.cli import cache
 from jaxrel.cli.calibrate import calibrate
 from jaxrel.cli.console import tell
 from jaxrel.cli.listings import parameters, studies
@@ -17,6 +20,9 @@ from jaxrel.cli.run import run
 from jaxrel.cli.swtp import swtp
 from jaxrel.cli.target import target
 from jaxrel.errors import InputError, JaxrelWarning
+
+_BAD_INPUT, _STOPPED = 2, 3
+_NO_MEMORY = re.compile(r"RESOURCE_EXHAUSTED|[Oo]ut of memory|can't start new thread|bad_alloc")
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -43,7 +49,8 @@ def _jaxrel(
 ) -> None:
     """How safe should a structure be? Cost-optimal and acceptable reliability, over large grids.
 
-    Exit status: 0 done; 1 written, but some cells failed; 2 bad input, nothing written.
+    Exit status: 0 done; 1 written, but some cells failed; 2 bad input, nothing written;
+    3 stopped by something else, such as too little memory.
     """
 
 
@@ -53,15 +60,37 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in told:
+        if str(message) not in told and not cache.repair_after(str(message)):
             told.add(str(message))
             tell(f"warning: {message}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", JaxrelWarning)
+        warnings.filterwarnings("always", cache.FAILURE)
         warnings.showwarning = show
         try:
             app(arguments, prog_name="jaxrel")
         except InputError as error:
             tell(f"error: {error}")
-            sys.exit(2)
+            sys.exit(_BAD_INPUT)
+        except SystemExit as stop:
+            # typer and rich exit with 1 on a closed pipe, but here 1 means "written".
+            if stop.code == 1 and not isinstance(stop.__context__, typer.Exit):
+                sys.exit(_STOPPED)
+            raise
+        except Exception as error:
+            _stop(error)
+
+
+def _stop(error: Exception) -> NoReturn:
+    try:
+        if isinstance(error, MemoryError) or _NO_MEMORY.search(str(error)):
+            tell(
+                "error: the memory ran out. Take fewer values on an axis, or write to .nc or .zarr "
+                "with a smaller --block-size."
+            )
+        else:
+            tell("".join(traceback.format_exception(error)))
+            tell("error: jaxrel stopped on the unexpected error above.")
+    finally:  # even if there is no memory or no terminal left to say it with
+        sys.exit(_STOPPED)

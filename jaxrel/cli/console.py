@@ -8,6 +8,8 @@ from datetime import timedelta
 from rich import progress
 from rich.console import Console
 
+from jaxrel.errors import printable
+
 _SECONDS_BETWEEN_LINES = 60
 
 
@@ -16,7 +18,7 @@ def plain_console(*, stderr: bool = False) -> Console:
 
 
 def tell(message: str) -> None:
-    plain_console(stderr=True).print(message, soft_wrap=True)
+    plain_console(stderr=True).print(printable(message), soft_wrap=True)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import typer
 from jaxrel.cli.console import tell
 from jaxrel.cli.jax_settings import prepare_jax
 from jaxrel.cli.options import STUDY_HELP, Changes, Device, read_changes
+from jaxrel.errors import printable
 from jaxrel.status import SOLVED
 
 
@@ -37,7 +38,7 @@ def target(
         check_has_curve(plan)
         check_figure_path(plot)
     found = solve_target(plan, Execution(device))
-    print(json.dumps(found.as_dict(), indent=2) if as_json else found)
+    print(json.dumps(found.as_dict(), indent=2) if as_json else printable(str(found)))
     if plot:
         save_figure(found.plot(), plot)
         tell(f"Wrote {plot}.")

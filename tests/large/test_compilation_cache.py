@@ -23,7 +23,7 @@ def settings(monkeypatch, tmp_path):
 
     def prepared(folder=tmp_path, **variables):
         with monkeypatch.context() as patch:
-            patch.setattr("jaxrel.cli.jax_settings.user_cache_path", lambda *_, **__: folder)
+            patch.setattr("jaxrel.cli.cache.user_cache_path", lambda *_, **__: folder)
             patch.setattr(os, "environ", variables)
             patch.setattr("gc.set_threshold", lambda _: None)
             patch.delitem(sys.modules, "jax")
@@ -68,3 +68,24 @@ def test_a_program_that_has_jax_keeps_its_settings(study, command, monkeypatch, 
     before = dict(os.environ)
     assert command("run", study, "-o", tmp_path / "a.nc").status == 0
     assert dict(os.environ) == before
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="sets the cache folder as Linux does")
+def test_the_cache_recovers_from_a_full_disk(python, tmp_path):
+    def run():
+        unset = dict.fromkeys(name for name in os.environ if name.startswith("JAX_"))
+        arguments = ("target", "--set=objective=none", "--set=p=3")
+        process = python("-m", "jaxrel", *arguments, XDG_CACHE_HOME=tmp_path, **unset)
+        assert (process.communicate(timeout=120)[1], process.returncode) == ("", 0)
+        return {entry.name: entry.stat().st_size for entry in cache.glob("*-cache")}
+
+    cache = tmp_path / "jaxrel" / "compiled"
+    whole = run()
+    assert whole
+    # As a full disk leaves them: cut short, and one without its time of access.
+    for name in whole:
+        os.truncate(cache / name, 10)
+    (cache / "jit_other-0123-cache").touch()
+    mended = run()
+    assert set(mended) == set(whole)
+    assert min(mended.values()) > 10
