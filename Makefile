@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
+CONSTRAINTS ?= constraints.txt
 BIN = $(VENV)/bin
-INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c $(CONSTRAINTS) -e
 
-.PHONY: demo test test-slow lint benchmark
+.PHONY: demo test test-slow test-quick test-lowest lint benchmark
 
 demo: $(VENV)/.base
 	mkdir -p demo
@@ -16,6 +17,16 @@ test: $(VENV)/.test
 test-slow: $(VENV)/.test
 	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal -m slow
 
+# A little of everything that leans on another library.
+QUICK = tests/test_dependencies.py tests/test_public_names.py tests/storage tests/tables \
+	tests/studies/test_running_again.py tests/plotting/test_plot_command.py
+
+test-quick: $(VENV)/.test
+	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadfile -m "not slow" $(QUICK)
+
+test-lowest:
+	$(MAKE) test-quick VENV=.venv-lowest CONSTRAINTS=constraints-lowest.txt
+
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -25,7 +36,7 @@ lint: $(VENV)/.test $(VENV)/.lint
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python -m benchmarks $(GROUPS)
 
-$(VENV)/.base: pyproject.toml constraints.txt
+$(VENV)/.base: pyproject.toml $(CONSTRAINTS)
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(INSTALL) .
 	touch $@
