@@ -81,7 +81,11 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
 def _with_plain_text(result: xr.Dataset) -> xr.Dataset:
     """zarr gives text as NumPy's StringDType, which older xarray cannot write to netCDF."""
-    texts = {k: v.astype(object) for k, v in result.variables.items() if v.dtype.kind == "T"}
+    texts = {
+        name: xr.Variable(variable.dims, variable.values.astype(object), variable.attrs)
+        for name, variable in result.variables.items()
+        if getattr(variable.encoding.get("dtype", variable.dtype), "kind", "") == "T"
+    }
     return result.assign(texts)
 
 
