@@ -5,7 +5,8 @@ from typing import Any
 
 from jaxrel.economics.objective import Objective
 
-# A design is acceptable where −dPf/dp ≤ K1. The largest p with equality is the last dip of:.
+# A design is acceptable where −dPf/dp ≤ K1, with the annual Pf. The largest p with equality is the
+# last dip of this sum.
 LIFE_QUALITY = replace(Objective.summing(price="k1 * p", risk="pf"), rightmost=True)
 
 

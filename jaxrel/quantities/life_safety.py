@@ -33,6 +33,8 @@ PARAMETERS = by_name(
 RESULTS = by_name(
     Quantity("p_acc", "p_acc", r"p_\mathrm{acc}", "least design parameter that the LQI accepts"),
     Quantity("beta_acc", "β_acc", r"\beta_\mathrm{acc}", "least annual index that the LQI accepts"),
+    Quantity("beta_acc_annual", "β_acc", r"\beta_\mathrm{acc}",
+             "least annual index that the LQI accepts, from λ·Pf"),
     Quantity("pf_acc", "Pf_acc", r"P_{f,\mathrm{acc}}",
              "largest annual failure probability that the LQI accepts"),
     Quantity("lqi_binds", "LQI", r"\mathrm{LQI}", "whether the LQI rules out any design", "",
@@ -42,6 +44,8 @@ RESULTS = by_name(
     Quantity("beta_many_deaths", "β_n", r"\beta_n", "least annual index for many deaths at once"),
     Quantity("p_target", "p_target", r"p_\mathrm{target}", "design parameter at the target"),
     Quantity("beta_target", "β_target", r"\beta_\mathrm{target}", "annual target index"),
+    Quantity("beta_target_annual", "β_target", r"\beta_\mathrm{target}",
+             "annual target index, from the rate λ·Pf"),
     Quantity("pf_target", "Pf_target", r"P_{f,\mathrm{target}}", "annual target probability"),
     Quantity("governing", "governing", r"\mathrm{governing}", "what sets the target", "",
              flags=("unknown", "economy", "life_safety", "individual_risk", "many_deaths")),

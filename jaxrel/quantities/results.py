@@ -11,6 +11,8 @@ RESULTS = by_name(
              flags=tuple(status.label for status in Status)),
     Quantity("p_opt", "p_opt", r"p_\mathrm{opt}", "optimal design parameter"),
     Quantity("beta_opt", "β_opt", r"\beta_\mathrm{opt}", "optimal annual reliability index"),
+    Quantity("beta_opt_annual", "β_opt", r"\beta_\mathrm{opt}",
+             "optimal annual index, from the rate λ·Pf"),
     Quantity("pf_opt", "Pf_opt", r"P_{f,\mathrm{opt}}", "optimal annual failure probability"),
     Quantity("cost_opt", "T/C0", "T/C_0", "least expected total cost"),
     Quantity("beta", "β", r"\beta", "reliability index"),

@@ -10,6 +10,7 @@ import xarray as xr
 
 from jaxrel.engine.batches import Results
 from jaxrel.quantities import describe
+from jaxrel.standards.periods import with_periods
 from jaxrel.storage import FORMAT_VERSION
 from jaxrel.study.models import written_model
 from jaxrel.study.over_years import OVER_THE_YEARS
@@ -38,7 +39,7 @@ def as_dataset(plan: Plan, results: Results) -> xr.Dataset:
     if "year" in result.dims and "year" not in plan.sizes:
         years = np.arange(1, result.sizes["year"] + 1)
         result.coords["year"] = xr.Variable("year", years, describe("year").attributes)
-    return result
+    return with_periods(result, plan.events_a_year)
 
 
 def _rank(name: str) -> int:

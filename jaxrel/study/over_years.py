@@ -19,6 +19,7 @@ from jaxrel.reliability.ageing.survival import Ageing
 from jaxrel.reliability.builtin import is_built_in
 from jaxrel.reliability.model import Model, defaults, random_variables, standardised
 from jaxrel.study.checks import check_traceable
+from jaxrel.study.load_events import has_load_rate, with_annual_load
 from jaxrel.study.study import Study
 
 OVER_THE_YEARS = ("life-cycle", "upgrade")
@@ -49,7 +50,8 @@ def ageing_of(study: Study, fields: Fields | None = None) -> Ageing:
     """Of the structure that the study designs. Without the fields, only to check and to name it."""
     deterioration = deterioration_for(study.parameters, study.settings.resistance_left)
     years = room_for(fields["life"]) if fields else 1
-    return Ageing(study.model, deterioration, years, study.settings.objective == "upgrade")
+    model = with_annual_load(study.model) if has_load_rate(study) else study.model
+    return Ageing(model, deterioration, years, study.settings.objective == "upgrade")
 
 
 def without_needless_repairs(objective: Objective, ageing: Ageing) -> Objective:

@@ -16,8 +16,10 @@ from jaxrel.reliability.model import defaults
 from jaxrel.study.checks import check_bounds, check_model
 from jaxrel.study.given import Given
 from jaxrel.study.gradients import Gradients, plan_gradients
+from jaxrel.study.load_events import has_load_rate
 from jaxrel.study.resolve import evaluated, resolve
 from jaxrel.study.steps import steps_of
+from jaxrel.study.steps.annual import reports_per_event
 from jaxrel.study.steps.step import Job, Step
 from jaxrel.study.study import Study
 
@@ -41,6 +43,11 @@ class Plan:
     def cells(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def events_a_year(self) -> np.ndarray:
+        """How many of the periods that `beta_opt` or `beta` is for make up a year."""
+        return self.grid.fields["load_rate"] if reports_per_event(self.study) else np.ones(())
+
     def compute(self, execution: Execution, region: tuple[slice, ...] = ()) -> Results:
         """The results over a region, or over all. Each broadcasts to the region's shape."""
         grid, results = self.grid.region(region), Results()
@@ -58,7 +65,9 @@ def make_plan(study: Study) -> Plan:
     reads = dict.fromkeys(name for step in steps for name in step.reads)
     own_defaults = {name: value for step in steps for name, value in step.defaults.items()}
     used = resolve(study, reads, defaults(study.model) | own_defaults)
-    study = replace(study, parameters={**study.parameters, **used})
+    written, study = study, replace(study, parameters={**study.parameters, **used})
+    if has_load_rate(study) and not has_load_rate(written):  # a function's default argument set it
+        return make_plan(study)
 
     with study.located():
         sizes, coordinates = lay_out(study.parameters)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from jaxrel.errors import InputError, suggestion
 from jaxrel.study.steps.ageing import optimum_over_the_years
+from jaxrel.study.steps.annual import annual, reports_per_event
 from jaxrel.study.steps.codes import codes
 from jaxrel.study.steps.design_point import design_point
 from jaxrel.study.steps.form_error import form_error
@@ -49,6 +50,8 @@ def steps_of(study: Study) -> tuple[Step, ...]:
     makers = [OBJECTIVES[objective], *(make for name, make in OUTPUTS.items() if name in outputs)]
     if objective == "upgrade":  # last, since life safety is a floor under it
         makers.append(decision)
+    if reports_per_event(study):
+        makers.append(annual)
     if study.settings.resistance_left is not None and "loss_rate" not in study.parameters:
         raise InputError(
             "resistance_left needs the parameter loss_rate. Give it, or remove the key."

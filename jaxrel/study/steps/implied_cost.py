@@ -11,7 +11,9 @@ from jaxrel.engine.inverse import design_map
 from jaxrel.engine.maps import optimum_map, reliability_map
 from jaxrel.errors import InputError
 from jaxrel.formulas import Values
+from jaxrel.standards.periods import event_index
 from jaxrel.status import Status
+from jaxrel.study.load_events import has_load_rate
 from jaxrel.study.steps.solving import curve_parameters, objective_of
 from jaxrel.study.steps.step import Job, Step, joint_status
 from jaxrel.study.study import Study
@@ -25,11 +27,15 @@ def implied_cost(study: Study) -> Step:
     agreement = 3 * analysis.precision if analysis.is_sampled else 1e-4
 
     def compute(job: Job) -> Results:
-        beta = job.grid.fields["beta_given"]
-        design = design_map(analysis, job.grid, "beta_given", job.execution)
-        grid = job.grid.adding("p", design["p"], ["beta_given", *curve_parameters(study)])
+        grid, load_rate = job.grid, job.grid.fields.get("load_rate", 1)
+        if has_load_rate(study):  # the given index is annual, as the codes' are
+            of_one_event = event_index(grid.fields["beta_given"], load_rate)
+            grid = grid.adding("beta_given", of_one_event, ["beta_given", "load_rate"])
+        beta = grid.fields["beta_given"]
+        design = design_map(analysis, grid, "beta_given", job.execution)
+        grid = grid.adding("p", design["p"], ["beta_given", *curve_parameters(study)])
         slope = reliability_map(analysis, grid, job.execution, gradients=("p",))["dbeta_d_p"]
-        pf_slope = -np.exp(-(beta**2) / 2) / np.sqrt(2 * np.pi) * slope
+        pf_slope = -np.exp(-(beta**2) / 2) / np.sqrt(2 * np.pi) * slope * load_rate
         cf_c0 = (
             _price_of_safety(objective, grid.only(["p", *costs])) * grid.fields["gamma"] / -pf_slope
         )

@@ -19,9 +19,12 @@ from jaxrel.quantities import RESULTS
 from jaxrel.reliability.ageing.sources import GoverningYear
 from jaxrel.reliability.source import Source
 from jaxrel.standards import LAXEST_PF
+from jaxrel.standards.periods import annual_index
 from jaxrel.status import Status
+from jaxrel.study.load_events import at_load_rate, has_load_rate
 from jaxrel.study.over_years import OVER_THE_YEARS, ageing_of
 from jaxrel.study.steps.ageing import from_low_p
+from jaxrel.study.steps.annual import reports_per_event
 from jaxrel.study.steps.solving import curve_parameters, objective_of
 from jaxrel.study.steps.step import Job, Step, has_values, joint_status, require_objective
 from jaxrel.study.study import Study
@@ -39,7 +42,10 @@ _FLOORS: dict[str, Callable[..., np.ndarray]] = {
 
 
 class _Limit(NamedTuple):
-    """The least design that one criterion allows. It is NaN where that allows any."""
+    """The least design that one criterion allows. It is NaN where that allows any.
+
+    Its β and Pf are for the same period as the optimum's.
+    """
 
     p: np.ndarray
     beta: np.ndarray
@@ -52,13 +58,15 @@ def life_safety(study: Study) -> Step:
     criterion = criteria.LIFE_QUALITY
     if study.settings.construction_cost is not None and "k1" not in study.parameters:
         criterion = criteria.life_quality_with(objective_of(study))
+    if has_load_rate(study):
+        criterion = at_load_rate(criterion, "risk")
     floors = [rule for switch, rule in _FLOORS.items() if switch in study.parameters]
 
     is_over_years = study.settings.objective in OVER_THE_YEARS
     lqi_reads = tuple(name for name in criterion.parameters if name != "p")
 
     def least_design(job: Job, pf: np.ndarray, reads: tuple[str, ...]) -> _Limit:
-        """The least p that has at most this Pf in every year."""
+        """The least p that has at most this Pf: in a load event, or in every year of the life."""
         source: Source = (
             GoverningYear(ageing_of(study, job.whole)) if is_over_years else study.analysis
         )
@@ -73,8 +81,12 @@ def life_safety(study: Study) -> Step:
     def compute(job: Job) -> Results:
         grid = from_low_p(job.grid) if study.settings.objective == "upgrade" else job.grid
         found = optimum_map(study.analysis, criterion, grid, job.execution)
-        lqi, binds = _life_quality_limit(found, grid.fields["p_min"])
+        load_rate = grid.fields.get("load_rate", np.ones(()))
+        lqi, binds = _life_quality_limit(found, grid.fields["p_min"], load_rate)
         if is_over_years:  # the limit on Pf is the new structure's, and holds in every year
+            if has_load_rate(study):
+                annual_pf = np.minimum(load_rate * lqi.pf, 1.0)
+                lqi = lqi._replace(beta=annual_index(lqi.beta, load_rate), pf=annual_pf)
             aged = least_design(job, lqi.pf, (*lqi_reads, *curve_parameters(study)))
             p = np.where(np.isnan(lqi.p), np.nan, aged.p)
             lqi = lqi._replace(p=p, status=joint_status(lqi.status, aged.status))
@@ -82,8 +94,11 @@ def life_safety(study: Study) -> Step:
         limits = {"life_safety": lqi}
         for rule in floors:
             reads = formula(rule).names
-            limit = least_design(job, np.minimum(rule(**job.grid.only(reads)), 1.0), reads)
-            limits[rule.__name__], results[f"beta_{rule.__name__}"] = limit, limit.beta
+            pf = rule(**job.grid.only(reads))
+            results[f"beta_{rule.__name__}"] = -ndtri(np.minimum(pf, 1.0))
+            if reports_per_event(study):
+                pf, reads = pf / load_rate, (*reads, "load_rate")
+            limits[rule.__name__] = least_design(job, np.minimum(pf, 1.0), reads)
         return results | _targets(job, limits, curve_parameters(study))
 
     floor_reads = (name for rule in floors for name in formula(rule).names)
@@ -91,7 +106,9 @@ def life_safety(study: Study) -> Step:
     return Step(reads, compute, 7 + len(floors))
 
 
-def _life_quality_limit(found: Results, p_min: np.ndarray) -> tuple[_Limit, np.ndarray]:
+def _life_quality_limit(
+    found: Results, p_min: np.ndarray, load_rate: np.ndarray
+) -> tuple[_Limit, np.ndarray]:
     """On the lower bound, safety is nowhere worth its price in lives. On the upper, it still is."""
     binds, at_bound = found["status"] == Status.OK, found["status"] == Status.AT_BOUND
     never_binds = at_bound & (found["p_opt"] < p_min * (1 + 1e-6))
@@ -101,7 +118,7 @@ def _life_quality_limit(found: Results, p_min: np.ndarray) -> tuple[_Limit, np.n
         _warn(
             "K1 is so large that the LQI criterion never binds: p_acc is NaN, and economy governs"
         )
-    if (pf > LAXEST_PF).any():
+    if (pf > LAXEST_PF / load_rate).any():
         _warn(f"the LQI accepts a Pf above {LAXEST_PF:g} a year, laxer than any code's target")
     flags = [_BINDS("binds"), _BINDS("never_binds"), _BINDS("binds")]
     outcome = np.select([binds, never_binds, at_bound], flags, _BINDS("unknown")).astype(np.int8)
@@ -158,13 +175,14 @@ def life_safety_rules(study: Study) -> Step:
         is_economy = criteria.economy_governs_to_first_order(
             k1, c1_c0, cost_of_failure, gamma, omega
         )
+        load_rate = job.grid.fields["load_rate"]
         flags = [_GOVERNING("unknown"), _GOVERNING("economy")]
         governing = np.select(
             [np.isnan(cost_of_failure), is_economy], flags, _GOVERNING("life_safety")
         )
         return {
             "pf_k1_over_5": criteria.k1_over_5(k1),
-            "k1_over_5_error": criteria.k1_over_5(k1) / job.results["pf_acc"],
+            "k1_over_5_error": criteria.k1_over_5(k1) / load_rate / job.results["pf_acc"],
             "governing_first_order": governing.astype(np.int8),
         }
 

@@ -8,6 +8,7 @@ from jaxrel.engine.batches import Results
 from jaxrel.engine.maps import optimum_map, reliability_map
 from jaxrel.errors import InputError, located
 from jaxrel.study.checks import check_traceable
+from jaxrel.study.load_events import at_load_rate, has_load_rate
 from jaxrel.study.steps.several import several
 from jaxrel.study.steps.step import Job, Step, require_objective
 from jaxrel.study.study import Study
@@ -35,6 +36,9 @@ def objective_of(study: Study, name: str | None = None) -> Objective:
                     check_traceable(part)
     if random := [name for name in objective.parameters if name in dict(study.model.variables)]:
         raise InputError(f"{random[0]} is both a random variable and a cost parameter. Rename it.")
+    is_serviceability = (name or keys.objective) == "serviceability" and keys.total_cost is None
+    if is_serviceability and has_load_rate(study):
+        return at_load_rate(objective, "cost_failure")
     return objective
 
 
