@@ -87,7 +87,7 @@ def run(
         return
 
     tally, earlier = _write(plan, path, options)
-    tell(f"Wrote {output}: {_summary(tally, earlier, time.perf_counter() - started)}")
+    tell(f"Wrote {output}: {_summary(plan, tally, earlier, time.perf_counter() - started)}")
     raise typer.Exit(int(not set(tally.counts) <= {status.label for status in SOLVED}))
 
 
@@ -109,11 +109,14 @@ def _write(plan: "Plan", output: Path, options: "Options") -> tuple["Tally", int
         raise typer.Exit(_INTERRUPTED) from None
 
 
-def _summary(tally: "Tally", earlier: int, seconds: float) -> str:
+def _summary(plan: "Plan", tally: "Tally", earlier: int, seconds: float) -> str:
+    from jaxrel.standards.periods import period_of
+
     resumed = f" ({earlier:,} of them from an earlier run)" if earlier else ""
     lines = [f"{tally.cells:,} cell{'s' * (tally.cells != 1)} in {seconds:.1f} s{resumed}"]
     for name, (low, high) in tally.ranges.items():
-        lines.append(f"  {describe(name).symbol} from {low:.3f} to {high:.3f}")
+        period = period_of(name, plan.events_a_year)
+        lines.append(f"  {describe(name).symbol} from {low:.3f} to {high:.3f}, for {period}")
     for status in Status:
         if count := tally.counts.get(status.label):
             explanation = "" if status is Status.OK else f" ({status.meaning})"

@@ -10,6 +10,7 @@ from jaxrel.engine.maps import index_map
 from jaxrel.errors import InputError
 from jaxrel.reliability.ageing.sources import LifeCycle
 from jaxrel.reliability.source import Source
+from jaxrel.standards.periods import annual_index, with_periods
 from jaxrel.study.over_years import OVER_THE_YEARS, ageing_of, without_needless_repairs
 from jaxrel.study.plan import Plan
 from jaxrel.study.steps.solving import objective_of
@@ -44,5 +45,7 @@ def cost_curve(plan: Plan, result: xr.Dataset) -> xr.Dataset:
     with jax.enable_x64():
         terms = jax.device_get(objective.breakdown(fields | {"p": p}, list(ndtr(-betas))))
     along = {**terms, "cost_total": sum(terms.values()), "beta": betas[0]}
+    if (load_rate := plan.events_a_year.item()) != 1:
+        along["beta_annual"] = annual_index(betas[0], load_rate)
     variables = {name: ("p", np.broadcast_to(values, p.shape)) for name, values in along.items()}
-    return xr.Dataset({**variables, **designs}, {"p": p})
+    return with_periods(xr.Dataset({**variables, **designs}, {"p": p}), load_rate)

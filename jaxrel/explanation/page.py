@@ -5,8 +5,18 @@ import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+import xarray as xr
+from scipy.special import ndtr
+
 from jaxrel.quantities import describe
-from jaxrel.standards import CodeTarget, pf_from_beta
+from jaxrel.standards import CodeTarget
+from jaxrel.standards.periods import (
+    ANNUAL_NAMES,
+    ATTRIBUTE,
+    annual_index,
+    event_index,
+    is_per_event,
+)
 from jaxrel.status import Status
 
 Values = Mapping[str, Any]
@@ -30,22 +40,23 @@ _SHOWN = (
     *("p_acc", "beta_acc", "pf_acc", "lqi_binds", "beta_individual_risk", "beta_many_deaths"),
     *("p_target", "beta_target", "pf_target", "governing"),
     *("decision", "beta_keep", "cost_keep", "beta_keep_limit"),
+    *ANNUAL_NAMES.values(),
 )
 
 
-def page(
-    keys: Mapping[Any, Any], results: Values, parameters: Values, codes: list[CodeTarget]
-) -> str:
+def page(case: xr.Dataset, results: Values, parameters: Values, codes: list[CodeTarget]) -> str:
+    """`results` and `parameters` are the plain values of the `case`."""
+    keys = case.attrs
     given = ", ".join(f"{describe(k).symbol}\0=\0{value:.6g}" for k, value in parameters.items())
     heading = f"Model {keys['model']}, objective {keys['objective']}, method {keys['method']}"
     sections = [
         [*filter(None, [keys["title"]]), heading, *_wrapped(given)],
         _status(results),
         _decision(results),
-        _levels(results),
+        _levels(case, results),
         _costs(results),
         _codes(codes),
-        _others(results),
+        _others(case, results),
     ]
     return "\n\n".join("\n".join(lines) for lines in map(list, sections) if lines)
 
@@ -71,7 +82,7 @@ def _status(results: Values) -> Iterator[str]:
         yield f"Status {status.label}: {status.meaning}."
 
 
-def _levels(results: Values) -> Iterator[str]:
+def _levels(case: xr.Dataset, results: Values) -> Iterator[str]:
     if "beta_opt" not in results:
         return
     levels = {
@@ -81,14 +92,22 @@ def _levels(results: Values) -> Iterator[str]:
         "Limit on many deaths": ("", "beta_many_deaths"),
         "Target": ("p_target", "beta_target"),
     }
-    rows: list[Sequence[str]] = [("", "β", "Pf", "p")]
-    for level, (p, beta) in levels.items():
-        if beta in results:
-            pf = math.nan if math.isnan(results[beta]) else pf_from_beta(results[beta])
-            numbers = (results[beta], ".3f"), (pf, ".2e"), (results.get(p, math.nan), ".4g")
-            rows.append((level, *(_number(*number) for number in numbers)))
-    yield "For one year" + ", if strengthened" * ("decision" in results)
-    yield from _table(rows)
+    per_event = is_per_event(case["beta_opt"])
+    load_rate = case["load_rate"].item() if per_event else 1
+    rows: list[Sequence[str]] = [("", "β", "Pf", "p", "annual β", "λ·Pf")]
+    for level, (p, name) in levels.items():
+        if name in results:
+            beta = results[name]
+            if per_event and not is_per_event(case[name]):
+                beta = event_index(beta, load_rate)
+            pf, annual = ndtr(-beta), annual_index(beta, load_rate)
+            numbers = beta, pf, results.get(p, math.nan), annual, load_rate * pf
+            rows.append((level, *map(_number, numbers, (".3f", ".2e", ".4g", ".3f", ".2e"))))
+    if per_event:
+        yield f"For one load event in {case['beta_opt'].attrs[ATTRIBUTE]}, and for one year"
+    else:
+        yield "For one year" + ", if strengthened" * ("decision" in results)
+    yield from _table(row if per_event else row[:4] for row in rows)
     if results.get("lqi_binds") == "never_binds":
         yield "K1 is so large that the LQI criterion never binds."
     if results.get("governing") in _CRITERIA:
@@ -154,10 +173,10 @@ def _codes(codes: list[CodeTarget]) -> Iterator[str]:
         )
 
 
-def _others(results: Values) -> Iterator[str]:
+def _others(case: xr.Dataset, results: Values) -> Iterator[str]:
     shown = _SHOWN if "beta_opt" in results else ("status",)
     rows = [
-        (name, value if isinstance(value, str) else _number(value), describe(name).meaning)
+        (name, value if isinstance(value, str) else _number(value), case[name].long_name)
         for name, value in results.items()
         if name not in shown and not isinstance(value, list)
     ]

@@ -11,6 +11,7 @@ from jaxrel.engine.grid import Execution
 from jaxrel.errors import InputError
 from jaxrel.explanation.cost_curve import cost_curve
 from jaxrel.explanation.page import page
+from jaxrel.standards.periods import ATTRIBUTE
 from jaxrel.study.dataset import as_dataset
 from jaxrel.study.plan import Plan, make_plan
 from jaxrel.study.sources import Document, StudySource, read_document
@@ -33,7 +34,7 @@ class Target:
     _plan: Plan = field(compare=False)
 
     def __repr__(self) -> str:
-        return page(self.result.attrs, *self._values(), self.codes)
+        return page(self.result, *self._values(), self.codes)
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values, fit for JSON: flags are words, and what is not finite is None."""
@@ -41,7 +42,8 @@ class Target:
         keys = {key: self.result.attrs[key] for key in ("model", "objective", "method")}
         codes = [asdict(code) for code in self.codes]
         results = {name: _finite_or_none(value) for name, value in results.items()}
-        return {**results, **keys, "parameters": parameters, "codes": codes}
+        periods = {k: v.attrs[ATTRIBUTE] for k, v in self.result.items() if ATTRIBUTE in v.attrs}
+        return {**results, **keys, "parameters": parameters, "codes": codes, ATTRIBUTE: periods}
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Cost against p, with the optimum and the life-safety limit marked."""

@@ -10,7 +10,14 @@ import numpy as np
 from jaxrel.engine.batches import Results
 from jaxrel.status import Status
 
-_INDICES = ("beta_opt", "beta", "beta_target")
+_INDICES = (
+    "beta_opt",
+    "beta_opt_annual",
+    "beta",
+    "beta_annual",
+    "beta_target",
+    "beta_target_annual",
+)
 
 
 @dataclass(frozen=True)
@@ -26,7 +33,8 @@ class Tally:
         status = results["status"]
         present = range(int(status.min()), int(status.max()) + 1)
         counts = {Status(value).label: int(np.count_nonzero(status == value)) for value in present}
-        ranges = {name: _range(results[name]) for name in _INDICES if name in results}
+        names = (k for k in _INDICES if k in results and results[k].ndim <= status.ndim)  # no years
+        ranges = {name: _range(results[name]) for name in names}
         return cls(
             {label: count * (cells // status.size) for label, count in counts.items() if count},
             {name: ends for name, ends in ranges.items() if not math.isnan(ends[0])},

@@ -47,7 +47,7 @@ def plot_calibration(result: xr.Dataset) -> Figure:
             _draw_classes(third[0], result)
         else:
             (_draw_cases if result.beta.size <= _MOST_ROWS else _draw_histograms)(second, result)
-            second.set_xlabel(labels.axis_label("beta"))
+            second.set_xlabel(labels.heading(result.beta))
             second.set_title(_fitted_values(result), fontsize="small")
     figure.suptitle(labels.paragraph(result.attrs.get("title", ""), 90))
     return figure
@@ -159,13 +159,13 @@ def _draw_classes(ax: Axes, result: xr.Dataset) -> None:
             labels.symbol("beta_opt"): ax.plot(values, result.beta_opt, color=GREY)[0],
             "target": ax.stairs(result.beta_target, edges[0], baseline=None, color=BLUE, lw=2),
         }
-        ax.set_ylabel(labels.axis_label("beta"))
+        ax.set_ylabel(labels.with_period(labels.axis_label("beta"), result.beta_opt))
         add_legend(ax, legend)
         return
 
     x, y = (result[name] for name in result.beta_opt.dims)
     filled = ax.contourf(x, y, result.beta_opt.T, 12, cmap=COLOUR_MAP)
-    figure_of(ax).colorbar(filled, ax=ax, label=labels.symbol("beta_opt"))
+    figure_of(ax).colorbar(filled, ax=ax, label=labels.heading(result.beta_opt, 0))
     ax.vlines(edges[0][1:-1], *edges[1][[0, -1]], color="white", linewidth=1.2)
     ax.hlines(edges[1][1:-1], *edges[0][[0, -1]], color="white", linewidth=1.2)
     middles = [
@@ -191,7 +191,7 @@ def _draw_sweep(result: xr.Dataset, compared: str) -> Figure:
         for (entry, line), colour in zip(_lines(result[name], along), cycle(COLOURS), strict=False):
             (legend[entry],) = ax.plot(scales.positions(x, x), line, ".-", color=colour)
         add_legend(ax, legend if 1 < len(legend) <= len(COLOURS) else {})
-        ax.set_ylabel(_symbol(name))
+        ax.set_ylabel(labels.with_period(_symbol(name), result[name]))
         if scales.wants_log(result[name]):
             ax.set_yscale("log")
 
@@ -200,7 +200,7 @@ def _draw_sweep(result: xr.Dataset, compared: str) -> Figure:
         for _, line in _lines(result[compared + suffix], along):
             (legend[stage],) = comparison.plot(scales.positions(x, x), line, ".-", color=colour)
     add_legend(comparison, legend)
-    comparison.set_ylabel(declared(compared).symbol)
+    comparison.set_ylabel(labels.with_period(declared(compared).symbol, result[compared]))
     for ax in (*panels, comparison):
         scales.set_scale(ax.xaxis, x)
         ax.set_xlabel(_symbol(along))

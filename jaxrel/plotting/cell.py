@@ -26,7 +26,8 @@ def draw_values(view: View, panels: list[Panel]) -> Legend:
             if np.isfinite(value):
                 text = flags.get(value) or labels.number(value)
                 ax.annotate(text, (value, place), (0, 8), textcoords="offset points", ha="center")
-        ax.set_yticks(range(len(names)), [labels.symbol(name) for name in names])
+        symbols = [labels.with_period(labels.symbol(name), data[name]) for name in names]
+        ax.set_yticks(range(len(names)), symbols)
         ax.set_ylim(len(names) - 0.4, -0.8)
         ax.margins(x=0.2)
         _note_status(ax, data)
@@ -35,8 +36,9 @@ def draw_values(view: View, panels: list[Panel]) -> Legend:
             continue
         if scales.wants_log(view.data[view.variable]):
             scales.set_log(ax.xaxis, np.outer(view.data[view.variable], [0.1, 10]))
-        ax.set_xlabel(labels.axis_label("beta" if len(names) > 1 else view.variable))
-        scales.add_twin(ax, "beta" if len(names) > 1 else view.variable, "top")
+        shown = xr.DataArray(name="beta") if len(names) > 1 else data[view.variable]
+        ax.set_xlabel(labels.heading(shown))
+        scales.add_twin(ax, shown, "top")
     return {}
 
 
@@ -62,7 +64,7 @@ def draw_gradients(view: View, panels: list[Panel]) -> Legend:
         reach = max(sizes.values()) * (1.3 if len(panels) == 1 else 1.6) or 1
         ax.set_xlim(-reach, reach)
         meaning = f": change of {index} per unit of ln θ" if len(panels) == 1 else ""
-        ax.set_xlabel(f"θ · ∂{index}/∂θ{meaning}")
+        ax.set_xlabel(labels.with_period(f"θ · ∂{index}/∂θ{meaning}", data[view.variable]))
         _note_status(ax, data)
     return {}
 

@@ -17,6 +17,7 @@ from jaxrel.plotting.style import COLOUR_MAP, INK
 from jaxrel.plotting.view import Panel, View
 from jaxrel.standards import LIMITS, table
 from jaxrel.standards.limits import Limits
+from jaxrel.standards.periods import annual_index, is_per_event
 
 _LIMITS = {"c1_c0": LIMITS["steenbergen"], "h_c0": LIMITS["consequence"]}
 _CLASSES = {"c1_c0": "cost_class", "h_c0": "consequence_class"}
@@ -29,8 +30,10 @@ def draw_classes(view: View, panels: list[Panel]) -> Legend:
     colours = COLOUR_MAP(np.linspace(0.97, 0.15, targets.size + 1))
     marks = frame_map(view, panels)
     for ax, data in panels:
-        values = field(view, data).values
-        beta = values if scales.is_index(view.variable) else -ndtri(values)
+        values = field(view, data)
+        beta = values.values if scales.is_index(view.variable) else -ndtri(values.values)
+        if is_per_event(values):  # the targets are annual
+            beta = annual_index(beta, data["load_rate"].variable.set_dims(values.sizes).values)
         contours(ax, view, beta, filled=True, levels=levels, colors=colours, extend="both")
         _draw_limits(ax, view.roles["x"], view.roles["y"], is_named=not view.has_facets)
 

@@ -99,9 +99,10 @@ def _at(curve: xr.Dataset, name: str, design: float) -> float:
 
 def _mark_design(ax: Axes, curve: xr.Dataset, name: str, design: float) -> Legend:
     meaning, style = _DESIGNS[name]
-    beta = _at(curve, "beta", design)
     label = f"{meaning}\n$p$ = {labels.number(design, 3)}"
-    label += rf", $\beta$ = {beta:.2f}" if np.isfinite(beta) else ""
+    for index, gap in (("beta", ", "), ("beta_annual", "\n")):
+        if index in curve and np.isfinite(beta := _at(curve, index, design)):
+            label += gap + labels.with_period(rf"$\beta$ = {beta:.2f}", curve[index])
     (mark,) = ax.plot(design, _at(curve, "cost_total", design), linestyle="none", gid=name)
     mark.set(label=label, **style)
     return {label: mark}

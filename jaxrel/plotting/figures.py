@@ -18,6 +18,7 @@ from jaxrel.plotting.marks import thin_marks
 from jaxrel.plotting.request import Request
 from jaxrel.plotting.style import GREY, add_legend, figure_of, new_figure, styled
 from jaxrel.plotting.view import Panel, View, choose_view
+from jaxrel.standards.periods import with_periods
 
 _DRAW = {
     "curves": draw_curves,
@@ -32,6 +33,9 @@ def plot(
     result: xr.Dataset, request: Request, title: str | None = None, ax: Axes | None = None
 ) -> tuple[Figure, str]:
     """The figure, and what it shows in words."""
+    # A result of release 0.1.0 states no periods, and only its `renewal` read the rate.
+    is_renewal = result.attrs.get("objective") == "renewal"
+    result = with_periods(result, result.variables.get("load_rate", 1) if is_renewal else 1)
     if result.attrs.get("kind") == "calibration":
         return _plot_calibration(result, request, title, ax), "the calibration"
     view = choose_view(result, request)
@@ -107,7 +111,7 @@ def _label_axes(view: View, axes: list[Axes]) -> None:
             if not has_values:
                 ax.set_yticks([])
             elif place % columns == columns - 1:
-                scales.add_twin(ax, view.variable, "right")
+                scales.add_twin(ax, view.data[view.variable], "right")
         if place % columns:
             ax.set_ylabel("")
             ax.tick_params(labelleft=False)

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from jaxrel.quantities import describe
+from jaxrel.standards.periods import ATTRIBUTE
 
 _LONGEST_NAME = 40
 
@@ -45,7 +46,17 @@ def heading(array: xr.DataArray, width: int = 55) -> str:
     """The label of an axis, or the heading that a column of labels had in its table."""
     if "heading" in array.attrs:
         return plain(array.attrs["heading"])
-    return axis_label(str(array.name), width)
+    if ATTRIBUTE not in array.attrs:
+        return axis_label(str(array.name), width)
+    meaning, name = array.attrs.get("long_name", ""), symbol(str(array.name))
+    if 0 < len(meaning) <= width:
+        return f"{plain(meaning, width)}, {name}"
+    return with_period(name, array)
+
+
+def with_period(label: str, array: xr.DataArray) -> str:
+    """The label, and the reference period if the array is a β or a Pf."""
+    return f"{label} ({plain(array.attrs[ATTRIBUTE])})" if ATTRIBUTE in array.attrs else label
 
 
 def digits(value: float, significant: int = 4) -> str:

@@ -35,7 +35,8 @@ def draw_map(view: View, panels: list[Panel]) -> Legend:
     is_constant = np.ptp(distinct) <= 1e-9 * np.abs(distinct).max()
     if is_constant or view.variable.startswith("beta_code"):  # tabled, with nothing in between
         steps = distinct[:1] if is_constant else distinct
-        names = labels.value_labels(xr.DataArray(steps, name=view.variable))
+        numbers = labels.value_labels(xr.DataArray(steps, name=view.variable))
+        names = [labels.with_period(number, values) for number in numbers]
         return _draw_kinds(view, panels, dict(zip(steps, names, strict=True))) | marks
     _draw_bands(view, panels)
     return marks
@@ -150,8 +151,8 @@ def _draw_bands(view: View, panels: list[Panel]) -> None:
         bar.ax.set_yscale("linear")
         bar.set_ticks(levels[:: 1 + (levels.size > 12)].tolist())
     bar.minorticks_off()
-    bar.set_label(labels.axis_label(view.variable))
-    scales.add_twin(bar.ax, view.variable, "left")
+    bar.set_label(labels.heading(whole))
+    scales.add_twin(bar.ax, whole, "left")
 
 
 def _levels(values: np.ndarray, is_log: bool) -> np.ndarray:

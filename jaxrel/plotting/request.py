@@ -17,6 +17,7 @@ from jaxrel.plotting.columns import (
     is_numeric,
     label_of,
 )
+from jaxrel.standards.periods import is_per_event
 
 MOST_CURVES = 8
 MOST_NAMED_POINTS = 30
@@ -101,7 +102,7 @@ def _variable(request: Request, result: xr.Dataset) -> str:
         return request.variable
     if not names:
         raise InputError("the result has no variable to draw. Write one with `jaxrel run`.")
-    preferred = ["beta_target", "beta_opt", "beta_annual", "beta"]
+    preferred = ["beta_target", "beta_opt", *["beta_annual"] * ("year" in result.coords), "beta"]
     if "year" in request.roles.values() or list(result.dims) == ["year"]:
         preferred.insert(0, "beta_annual")
     if "beta_given" in result.coords:
@@ -170,6 +171,8 @@ def _classes(request: Request, result: xr.Dataset, free: list[str]) -> Request:
         raise InputError("the class map lies over h_c0 and c1_c0. Make both of them axes.")
     if request.variable not in ("beta_opt", "pf_opt", "beta_target", "pf_target"):
         raise InputError(f"the classes are for beta_opt or beta_target, not {request.variable}.")
+    if is_per_event(result[request.variable]) and "load_rate" not in result.coords:
+        raise InputError("the classes are annual, but load_rate was dropped. Select without drop.")
     return replace(request, x=x, y=y)
 
 

@@ -15,6 +15,7 @@ from jaxrel.plotting import labels
 from jaxrel.plotting.columns import is_numeric
 from jaxrel.plotting.request import MOST_NAMED_POINTS
 from jaxrel.quantities import describe
+from jaxrel.standards.periods import annual_index, event_index, is_per_event
 
 _LN_10 = np.log(10)
 
@@ -83,22 +84,29 @@ def set_log(axis: Axis, values: np.ndarray) -> None:
         axis.set_major_formatter(lambda value, _: write(value))
 
 
-def add_twin(ax: Axes, name: str, side: str) -> None:
-    """Along a scale of β put one of Pf, and the other way about. Other variables have none."""
-    is_upright = side in ("left", "right")
+def add_twin(ax: Axes, values: xr.DataArray, side: str) -> None:
+    """Along a scale of β put one of Pf, and the other way about. Other variables have none.
+
+    A scale for one load event gets the annual β instead, if the figure has only one rate.
+    """
+    name, is_upright = str(values.name), side in ("left", "right")
     is_log = (ax.get_yscale() if is_upright else ax.get_xscale()) == "log"
     if not (is_index(name) or (is_probability(name) and is_log)):
         return
     twin = ax.secondary_yaxis(side) if is_upright else ax.secondary_xaxis(side)  # type: ignore[arg-type]
     axis = twin.yaxis if is_upright else twin.xaxis
     # The twin keeps its parent's scale and only has other ticks, as Pf underflows at β = 38.
+    ticks: _ProbabilityTicks | _IndexTicks | _AnnualTicks
     ticks = _ProbabilityTicks() if is_index(name) else _IndexTicks()
+    other = re.sub("^[a-z]+", "pf" if is_index(name) else "beta", name)
+    label = labels.symbol(other if describe(other).tex else other.split("_")[0])
+    if is_per_event(values) and (rates := np.unique(values.coords.get("load_rate", []))).size == 1:
+        ticks, label = _AnnualTicks(rates[0], is_index(name)), f"annual {labels.symbol('beta')}"
     twin.set_gid("twin")
     axis.set_major_locator(ticks)
     axis.set_major_formatter(lambda value, _: ticks.label(value))
     axis.set_minor_locator(ticker.NullLocator())
-    other = re.sub("^[a-z]+", "pf" if is_index(name) else "beta", name)
-    axis.set_label_text(labels.symbol(other if describe(other).tex else other.split("_")[0]))
+    axis.set_label_text(label)
 
 
 def _round_powers(least: float, most: float) -> np.ndarray:
@@ -151,3 +159,26 @@ class _IndexTicks(ticker.Locator):
 
     def label(self, pf: float) -> str:
         return labels.number(round(-ndtri(pf), 8), 6)
+
+
+class _AnnualTicks(ticker.Locator):
+    """Round annual β, on a scale of the β or the Pf of one load event."""
+
+    def __init__(self, load_rate: float, is_of_index: bool) -> None:
+        self.load_rate, self.is_of_index = load_rate, is_of_index
+
+    def __call__(self) -> Sequence[float]:
+        assert self.axis is not None
+        # Near one failure a year the annual β plunges, and its ticks would run together.
+        low, high = np.sort(self._annual(np.array(self.axis.get_view_interval()))).clip(0)
+        rounded = np.array(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high))
+        beta = event_index(rounded[(low < rounded) & (rounded < high)], self.load_rate)
+        beta = beta[np.isfinite(beta)]
+        return list(beta if self.is_of_index else ndtr(-beta))
+
+    def label(self, value: float) -> str:
+        return labels.number(round(float(self._annual(np.array(value))), 8), 6)
+
+    def _annual(self, values: np.ndarray) -> np.ndarray:
+        beta = values if self.is_of_index else -ndtri(values.clip(1e-300, 1))
+        return np.asarray(annual_index(beta, self.load_rate))

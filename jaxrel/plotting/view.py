@@ -23,6 +23,7 @@ from jaxrel.plotting.columns import (
 from jaxrel.plotting.request import MOST_CURVES, Request, complete, gradients_of
 from jaxrel.plotting.selection import nearest, numbered, select
 from jaxrel.quantities import describe
+from jaxrel.standards.periods import ANNUAL_NAMES
 from jaxrel.storage.files import with_labels
 
 # How many values of an axis are drawn: as a rule, and if they were listed one by one.
@@ -150,6 +151,7 @@ def _needed(result: xr.Dataset, variable: str, request: Request, kind: str) -> l
         names += ["repair_probability", "beta_required"]
     elif not result[variable].dims and not request.variable:
         names += INDICES
+        names += [k for k in ANNUAL_NAMES.values() if k in result and not result[k].dims]
     return [name for name in dict.fromkeys(names) if name in result.data_vars]
 
 
