@@ -15,6 +15,7 @@ from jaxrel.errors import InputError, suggestion
 from jaxrel.formulas import Formula
 from jaxrel.study.checks import check_model
 from jaxrel.study.given import Given
+from jaxrel.study.load_events import has_load_rate
 from jaxrel.study.steps.solving import curve_parameters, objective_of
 from jaxrel.study.steps.step import bounds_of_p
 
@@ -42,9 +43,11 @@ def plan_matching(calibration: Calibration) -> Matching:
         derived = _moving(keys.free, layout.used)
         free = free_parameters(keys, layout)
         _check_model(layout, free, at_optimum)
-    if objective and _has_no_repairs(objective, layout, {*keys.free, *dict(derived)}):
+    moving = {*keys.free, *dict(derived)}
+    if objective and _has_no_repairs(objective, layout, moving):
         objective = objective.defining("pf_sls", 0)  # half the work
-    loss = CaseLoss(study.analysis, objective, penalty, at_optimum, derived)
+    makes_annual = at_optimum and (has_load_rate(layout.study) or "load_rate" in moving)
+    loss = CaseLoss(study.analysis, objective, penalty, at_optimum, derived, False, makes_annual)
     return Matching(layout, loss, free, calibration.search)
 
 

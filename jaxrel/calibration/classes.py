@@ -20,6 +20,7 @@ from jaxrel.engine.inverse import design_map
 from jaxrel.engine.maps import optimum_map
 from jaxrel.engine.points import solve_points
 from jaxrel.errors import InputError
+from jaxrel.standards.periods import event_index
 from jaxrel.status import Status, is_solved
 from jaxrel.study.checks import check_model
 from jaxrel.study.steps.solving import curve_parameters, objective_of
@@ -103,8 +104,12 @@ class Classes:
         return np.concatenate([limits, designs]), bounds
 
     def _loss_of(self, table: Published, grid: Grid, data: Map) -> float:
+        """The tables are annual, so they give no one design to a class in which the rate varies."""
+        load_rates = np.unique(grid.fields.get("load_rate", 1.0))
+        if load_rates.size > 1:
+            return math.nan
         curve = {name: field for name, field in grid.fields.items() if field.size == 1}
-        targets = Grid.of(curve | {"beta_target": table.beta})
+        targets = Grid.of(curve | {"beta_target": event_index(table.beta, load_rates[0])})
         designs = design_map(self.loss.analysis, targets, "beta_target", Execution())["p"]
         limits = [a.positions_of(ends) for a, ends in zip(self.axes, table.limits, strict=True)]
         loss = ClassLoss(self.loss.analysis, self.loss.objective, table.beta.shape)

@@ -10,6 +10,7 @@ from jaxrel.calibration.engine import Fit
 from jaxrel.calibration.reading import Calibration
 from jaxrel.errors import InputError
 from jaxrel.quantities.calibration import declared
+from jaxrel.standards.periods import ANNUAL_NAMES, annual_index, with_periods
 from jaxrel.status import SOLVED, Status
 from jaxrel.study.dataset import attributes
 
@@ -65,7 +66,19 @@ def as_dataset(
     if calibration.keys.problem == "classes":
         own["aim"] = "cost"
     stated = attributes(calibration.study, calibration.as_toml()) | own
-    return xr.Dataset(variables, labelled, stated)
+    result = xr.Dataset(variables, labelled, stated)
+    load_rate = result.variables.get("load_rate")
+    if load_rate is None or (load_rate == 1).all() or calibration.keys.problem == "optima":
+        return with_periods(result)
+    for name, annual in ANNUAL_NAMES.items():
+        if (
+            name in variables
+            and annual not in result
+            and set(load_rate.dims) <= set(result[name].dims)
+        ):
+            index = annual_index(variables[name], load_rate)
+            result[annual] = index.dims, index.values, declared(annual).attributes
+    return with_periods(result, load_rate.values)
 
 
 def _stored(name: str, cell: Cell, steps: int) -> np.ndarray:

@@ -11,6 +11,7 @@ from jaxrel.quantities.calibration import PARAMETERS, declared
 from jaxrel.reliability.model import defaults
 from jaxrel.study.checks import check_bounds
 from jaxrel.study.given import Given
+from jaxrel.study.load_events import has_load_rate
 from jaxrel.study.plan import fields_of, lay_out
 from jaxrel.study.resolve import resolve
 from jaxrel.study.study import Study
@@ -42,7 +43,8 @@ def make_layout(
     study: Study, reads: Iterable[str], own_defaults: Mapping[str, float], inner: Iterable[str]
 ) -> Layout:
     known = {k: q.default for k, q in PARAMETERS.items() if isinstance(q.default, int | float)}
-    used = resolve(study, ("weight", *reads), {**known, **defaults(study.model), **own_defaults})
+    reads = ("weight", *reads, *["load_rate"] * has_load_rate(study))
+    used = resolve(study, reads, {**known, **defaults(study.model), **own_defaults})
     study = replace(study, parameters={**study.parameters, **used})
     with study.located():
         sizes, coordinates = lay_out(study.parameters)

@@ -19,9 +19,11 @@ from jaxrel.engine.grid import Execution, Grid
 from jaxrel.engine.maps import optimum_map
 from jaxrel.engine.points import solve_points
 from jaxrel.formulas import Formula, Values
+from jaxrel.numerics import normal
 from jaxrel.reliability.builtin import is_built_in
 from jaxrel.reliability.hasty import can_be_hasty, hasty_beta
 from jaxrel.reliability.methods import Analysis
+from jaxrel.standards.periods import annual_index
 
 
 class Data(NamedTuple):
@@ -38,6 +40,7 @@ class CaseLoss:
 
     `derived` are the parameters that move with the free ones, in order. A `hasty` loss trusts one
     descent to find the nearest design point, so its answer stands only if `checked` agrees.
+    With `makes_annual`, the β of an optimum is that of the rate λ·Pf, as a code's targets are.
     """
 
     analysis: Analysis
@@ -46,6 +49,7 @@ class CaseLoss:
     at_optimum: bool
     derived: tuple[tuple[str, Formula], ...]
     hasty: bool = False
+    makes_annual: bool = False
 
     @property
     def may_be_hasty(self) -> bool:
@@ -78,7 +82,9 @@ class CaseLoss:
             return solve_points(self.analysis, columns, count)[:2]
         grid = Grid.of({name: np.atleast_1d(column) for name, column in columns.items()})
         found = optimum_map(self.analysis, self.objective, grid, Execution())
-        return np.resize(found["beta_opt"], count), np.resize(found["status"], count)
+        beta = found["beta_opt"]
+        beta = annual_index(beta, columns["load_rate"]) if self.makes_annual else beta
+        return np.resize(beta, count), np.resize(found["status"], count)
 
     def _of_case(self, values: Values) -> tuple[Array, Array]:
         reliability: Reliability = self.analysis
@@ -88,6 +94,10 @@ class CaseLoss:
             beta = cost = reliability(values)[0]
         elif self.at_optimum:
             _, beta, _, cost, _ = optimum(self.objective, partial(_curve, reliability), values)
+            if self.makes_annual:
+                beta = -normal.quantile_from_log(
+                    normal.log_cdf(-beta) + jnp.log(values["load_rate"])
+                )
         else:
             cost, beta = cost_and_beta(self.objective, reliability, values)
         return self.penalty({**values, "beta": beta}) if self.penalty else cost, beta

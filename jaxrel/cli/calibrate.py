@@ -77,17 +77,21 @@ def calibrate(
 
 
 def _summary(result: "xr.Dataset") -> Iterator[str]:
-    for name in (*fitted_names(result), "beta_mean", "loss", "loss_published"):
+    from jaxrel.standards.periods import ATTRIBUTE
+
+    indices = ("beta_target_annual", "beta_mean", "beta_annual")
+    for name in (*fitted_names(result), *indices, "loss", "loss_published"):
         if name not in result.data_vars or result[name].isnull().all():
             continue
         values = result[name]
-        if result.status.size > 1:
-            yield f"{name} from {values.min():.5g} to {values.max():.5g}"
+        period = f", for {values.attrs[ATTRIBUTE]}" if ATTRIBUTE in values.attrs else ""
+        if result.status.size > 1 or "case" in values.dims:
+            yield f"{name} from {values.min():.5g} to {values.max():.5g}{period}"
         else:
             values = values.squeeze(result.status.dims)
             is_compared = f"{name}_start" in result.data_vars
             start = f" (at the start {result[f'{name}_start'].item():.5g})" if is_compared else ""
-            yield f"{name} = {_listed(values)}{start}"
+            yield f"{name} = {_listed(values)}{start}{period}"
     if "residual" in result.data_vars and result.residual.notnull().any():
         yield f"residual in β from {result.residual.min():+.3f} to {result.residual.max():+.3f}"
 
