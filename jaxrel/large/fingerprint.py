@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 import secrets
+from collections.abc import Collection
 from typing import Any
 
 import jax
@@ -18,13 +19,15 @@ from jaxrel.study.plan import Plan
 _LOCATION = re.compile(r'^#loc.*\n| loc\((#loc\d*|unknown|"[^"]*")\)', re.MULTILINE)
 
 
-def fingerprint(plan: Plan, contents: Contents, template: xr.Dataset) -> str:
+def fingerprint(
+    plan: Plan, contents: Contents, template: xr.Dataset, corrections: Collection[str]
+) -> str:
     """Settings at their defaults are left out, so that a later release may add some."""
     study = plan.study
     given = {name: entry.value for name, entry in study.parameters.items()}
     # A derived parameter counts by its formula, as its last digit may differ between machines.
     derived = {name: value for name, value in given.items() if isinstance(value, Formula)}
-    facts = {
+    facts: dict[str, Any] = {
         "model": written_model(study.model),
         "settings": study.settings.model_dump(exclude_defaults=True),
         "sizes": [[str(dim), size] for dim, size in plan.sizes.items()],
@@ -35,6 +38,8 @@ def fingerprint(plan: Plan, contents: Contents, template: xr.Dataset) -> str:
         "results": sorted([name, str(v.dtype), v.shape] for name, v in template.data_vars.items()),
         "compress": contents.compress,
     }
+    if corrections:  # a study that none concerns keeps the fingerprint that it always had
+        facts["corrections"] = sorted(corrections)
     return _digest(json.dumps(facts, default=_plain).encode())
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 
 from jaxrel.errors import JaxrelWarning
 from jaxrel.large.cluster import connected, run_on_cluster
+from jaxrel.large.corrections import bring_up_to_date, corrections_of
 from jaxrel.large.fingerprint import fingerprint
 from jaxrel.large.layout import lay_out
 from jaxrel.large.options import Options
@@ -65,8 +66,12 @@ def _start(plan: Plan, partial: PartialRun, options: Options) -> _Start:
     layout = lay_out(plan, options.local_execution, contents)
     check_disk(plan, output, disk_bytes(layout, output, contents) - partial.size)
     template = as_dataset(plan, layout.cell)
-    study = fingerprint(plan, contents, template)
+    corrections = [correction.name for correction in corrections_of(plan.study)]
+    study = fingerprint(plan, contents, template, corrections)
+    if not options.restart:
+        bring_up_to_date(partial, plan, contents, layout, template)
     if not options.restart and (resumed := partial.resume(study, template)):
         draft, records = resumed
         return _Start(draft, template, {n: Tally.recorded(record) for n, record in records.items()})
-    return _Start(partial.start(study, template, layout.tiling, contents.compress), template, {})
+    draft = partial.start(study, template, layout.tiling, contents.compress, corrections)
+    return _Start(draft, template, {})

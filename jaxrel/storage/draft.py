@@ -32,6 +32,10 @@ class Draft(ABC):
         """The tile is on the disk when this returns."""
 
     @abstractmethod
+    def read(self, region: Region, template: xr.Dataset) -> dict[str, np.ndarray]:
+        """The results of a tile that it holds."""
+
+    @abstractmethod
     def holds(self, region: Region, template: xr.Dataset) -> bool:
         """Whether a tile that was once written is still there."""
 

@@ -38,6 +38,10 @@ class NetcdfDraft(Draft):
                 _uncached(file, name)[(*region, ...)] = array
         flush(self.path)
 
+    def read(self, region: Region, template: xr.Dataset) -> dict[str, np.ndarray]:
+        with _opened(self.path, "r") as file:
+            return {k: _uncached(file, k)[(*region, ...)] for k in map(str, template.data_vars)}
+
     def holds(self, region: Region, template: xr.Dataset) -> bool:
         with _opened(self.path, "r") as file:
             return bool(_uncached(file, "status")[tuple(cut.stop - 1 for cut in region)])

@@ -7,7 +7,7 @@ and the draft holds the numbers.
 import json
 import re
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -27,7 +27,7 @@ from jaxrel.storage.zarr_draft import ZarrDraft
 
 Record = dict[str, Any]
 
-# The releases whose numbers this one reproduces, so that it may finish their runs.
+# The releases whose runs this one finishes: its numbers are theirs, but for `large/corrections.py`.
 _SAME_NUMBERS = ("0.1.0",)
 _LOCK, _MANIFEST, _JOURNAL = "lock", "run.json", "tiles.jsonl"
 _OWN_NAME = re.compile(r"lock|run\.json|tiles\.jsonl|draft-[-\da-f]+(\.\w+)?|\.nfs\w+|\.DS_Store")
@@ -50,22 +50,64 @@ class PartialRun:
         files = (entry.stat() for entry in self.folder.rglob("*"))
         return sum(512 * getattr(file, "st_blocks", file.st_size // 512) for file in files)
 
-    def start(self, study: str, template: xr.Dataset, tiling: Tiling, compress: bool) -> Draft:
+    @property
+    def corrections(self) -> list[str]:
+        """The names of those that its tiles have. `resume` tells of a damaged manifest."""
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            return list(map(str, json.loads((self.folder / _MANIFEST).read_bytes())["corrections"]))
+        return []
+
+    def start(
+        self,
+        study: str,
+        template: xr.Dataset,
+        tiling: Tiling,
+        compress: bool,
+        corrections: Sequence[str],
+    ) -> Draft:
         """`study` is a fingerprint of all that decides the file's contents."""
         self.clear()
         draft = self._draft(study, tiling, compress)
         draft.create(template)
+        self._write_manifest(draft, study, corrections)
+        return draft
+
+    def next_draft(self, study: str, template: xr.Dataset, present: Draft) -> Draft:
+        """An empty draft beside the present one. It counts for nothing until `switch_to`."""
+        self._remove_drafts_but(present)
+        draft = self._draft(study, present.tiling, present.compress)
+        draft.create(template)
+        return draft
+
+    def switch_to(
+        self, draft: Draft, study: str, corrections: Sequence[str], tiles: Mapping[int, Record]
+    ) -> None:
+        """Both drafts hold these tiles, so the journal is true wherever this is cut off."""
+        (self.folder / _JOURNAL).write_bytes(b"")
+        for tile, facts in tiles.items():
+            self.record(tile, facts)
+        flush(self.folder / _JOURNAL)
+        self._write_manifest(draft, study, corrections)
+        self._remove_drafts_but(draft)
+
+    def _remove_drafts_but(self, kept: Draft) -> None:
+        for entry in set(self.folder.glob("draft-*")) - {kept.path}:
+            (shutil.rmtree if entry.is_dir() else Path.unlink)(entry)
+
+    def _write_manifest(self, draft: Draft, study: str, corrections: Sequence[str]) -> None:
         manifest = {
             "format_version": FORMAT_VERSION,
             "jaxrel_version": version("jaxrel"),
             "study": study,
-            "shape": tiling.shape,
-            "tile": tiling.tile,
-            "compress": compress,
+            "corrections": list(corrections),
+            "shape": draft.tiling.shape,
+            "tile": draft.tiling.tile,
+            "compress": draft.compress,
         }
-        (self.folder / _MANIFEST).write_text(json.dumps(manifest) + "\n", encoding="utf-8")
-        flush(self.folder / _MANIFEST)
-        return draft
+        written = draft.path.with_suffix(".json")
+        written.write_text(json.dumps(manifest) + "\n", encoding="utf-8")
+        flush(written)
+        written.replace(self.folder / _MANIFEST)
 
     def resume(self, study: str, template: xr.Dataset) -> tuple[Draft, dict[int, Record]] | None:
         """The draft of an earlier run of this study, and the records of the tiles that it holds."""

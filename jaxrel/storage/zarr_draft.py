@@ -43,6 +43,12 @@ class ZarrDraft(Draft):
             stored.with_config({"write_empty_chunks": True})[region] = array
             flush(self._chunk_file(name, region, array.ndim))
 
+    def read(self, region: Region, template: xr.Dataset) -> dict[str, np.ndarray]:
+        import zarr
+
+        names = map(str, template.data_vars)
+        return {k: np.asarray(zarr.open_array(self.path / k, mode="r")[region]) for k in names}
+
     def holds(self, region: Region, template: xr.Dataset) -> bool:
         return all(
             self._chunk_file(str(name), region, variable.ndim).exists()

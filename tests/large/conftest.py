@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import jaxrel
+from jaxrel.large.tiles import Work
 
 # The axis of the curves stands between those of the costs, and no tile divides it evenly.
 STUDY = """
@@ -74,6 +75,19 @@ def python(child_environment):
     for process in started:
         process.kill()
         process.communicate()
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The numbers of the tiles that this process computes."""
+    numbers = []
+
+    def compute(work, number, *arguments, compute=Work.compute):
+        numbers.append(number)
+        return compute(work, number, *arguments)
+
+    monkeypatch.setattr(Work, "compute", compute)
+    return numbers
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,6 @@ import pytest
 import xarray as xr
 
 import jaxrel
-from jaxrel.large.tiles import Work
 
 formats = pytest.mark.parametrize("suffix", [".nc", ".zarr"])
 posix = pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs POSIX signals")
@@ -33,19 +32,6 @@ for kind in (netcdf_draft.NetcdfDraft, zarr_draft.ZarrDraft):
     kind.write = write
 main(sys.argv[1:])
 """
-
-
-@pytest.fixture
-def computed(monkeypatch):
-    """The numbers of the tiles that this process computes."""
-    numbers = []
-
-    def compute(work, number, *arguments, compute=Work.compute):
-        numbers.append(number)
-        return compute(work, number, *arguments)
-
-    monkeypatch.setattr(Work, "compute", compute)
-    return numbers
 
 
 @pytest.fixture

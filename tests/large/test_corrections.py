@@ -1,0 +1,86 @@
+"""Unfinished runs from before a correction. Release 0.1.0 wrote those in before-load-rate, each
+with two of its three tiles, and they must never be written anew."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+from scipy.special import ndtri
+
+import jaxrel
+from jaxrel.large import corrections
+from jaxrel.large.corrections import Correction
+from jaxrel.storage.partial import PartialRun
+
+
+@pytest.fixture
+def stopped(tmp_path):
+    return shutil.copytree(Path(__file__).parent / "before-load-rate", tmp_path / "copy")
+
+
+@pytest.mark.parametrize(
+    ("name", "tiles"), [("life-safety", [1, 2]), ("optimum", [2]), ("serviceability", [0])]
+)
+def test_only_what_ignored_the_load_rate_is_done_again(stopped, computed, name, tiles):
+    """Where no tile is kept the run starts afresh, and this small grid is then one tile."""
+    study = stopped / f"{name}.toml"
+    with jaxrel.run(study, output=stopped / f"{name}.nc") as result:
+        assert computed == tiles
+        assert_allclose(result.beta_opt_annual, -ndtri(result.load_rate * result.pf_opt))
+        assert "annual" not in result.beta_opt.long_name
+        for variable, values in jaxrel.run(study).items():
+            assert_allclose(result[variable], values, rtol=1e-6)
+
+
+@pytest.mark.parametrize("step", ["switch_to", "_write_manifest", "publish"])
+def test_a_stop_while_correcting_loses_nothing(stopped, computed, monkeypatch, step):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    study, output = stopped / "life-safety.toml", stopped / "life-safety.nc"
+    with monkeypatch.context() as patch:
+        patch.setattr(PartialRun, step, stop)
+        with pytest.raises(KeyboardInterrupt):
+            jaxrel.run(study, output=output)
+    with jaxrel.run(study, output=output) as result:
+        assert computed == [1, 2]
+        assert_allclose(result.p_acc[:2], [5.023, 3.27062], atol=1e-3)
+
+
+def test_another_study_is_still_refused(stopped, finished_tiles):
+    with pytest.raises(jaxrel.InputError, match="another study"):
+        jaxrel.run(stopped / "optimum.toml", output=stopped / "optimum.nc", load_rate=0.1)
+    assert finished_tiles(stopped / "optimum.nc") == [0, 1]
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".zarr"])
+def test_a_new_correction_needs_only_its_entry(
+    study,
+    in_memory,
+    stop_halfway,
+    finished_tiles,
+    computed,
+    assert_same,
+    monkeypatch,
+    tmp_path,
+    suffix,
+):
+    output = tmp_path / f"map{suffix}"
+    stop_halfway(study, output)
+    left = range(max(finished_tiles(output)) + 1, 21)
+    lowest = Correction("lowest", lambda _: True, lambda _, fields: fields["v_r"].min() == 0.1)
+    monkeypatch.setattr(corrections, "CORRECTIONS", (*corrections.CORRECTIONS, lowest))
+    computed.clear()
+    assert_same(jaxrel.run(study, output=output), in_memory)
+    assert computed == [0, *left]
+
+
+def test_a_release_without_a_runs_correction_refuses_it(study, stop_halfway, monkeypatch, tmp_path):
+    stop_halfway(study, tmp_path / "map.nc", load_rate=10)
+    manifest = json.loads((tmp_path / "map.nc.partial" / "run.json").read_text())
+    assert manifest["corrections"] == ["load-rate"]
+    monkeypatch.setattr(corrections, "CORRECTIONS", ())
+    with pytest.raises(jaxrel.InputError, match="--restart"):
+        jaxrel.run(study, output=tmp_path / "map.nc", load_rate=10)
