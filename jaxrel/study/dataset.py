@@ -9,6 +9,7 @@ import xarray as xr
 
 from jaxrel.engine.batches import Results
 from jaxrel.quantities import describe
+from jaxrel.standards.periods import with_periods
 from jaxrel.storage import FORMAT_VERSION
 from jaxrel.study.labels import giving_way
 from jaxrel.study.models import written_model
@@ -38,7 +39,7 @@ def as_dataset(plan: Plan, results: Results) -> xr.Dataset:
     if has_years:
         years = np.arange(1, result.sizes["year"] + 1)
         result.coords["year"] = xr.Variable("year", years, describe("year").attributes)
-    return result
+    return with_periods(result, plan.events_a_year)
 
 
 def _rank(name: str) -> int:
