@@ -21,6 +21,7 @@ class Status(IntEnum):
     UNDEFINED = 9
     UNREACHABLE = 10
     INDETERMINATE = 11
+    BAD_BOUNDS = 12
 
     @property
     def label(self) -> str:
@@ -47,6 +48,7 @@ _MEANINGS = {
     Status.UNDEFINED: "the limit state or the cost is NaN where it matters",
     Status.UNREACHABLE: "no design within the bounds has the β that was asked for",
     Status.INDETERMINATE: "the fit holds, but other values would fit almost as well",
+    Status.BAD_BOUNDS: "the design's bounds do not fit the model: give p_min and p_max in its units",
 }
 
 

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 from jaxrel.economics.objective import Objective
 from jaxrel.formulas import Values
-from jaxrel.numerics import normal
+from jaxrel.numerics import AnyArray, normal
 from jaxrel.numerics.control import nan_unless
+from jaxrel.quantities import PARAMETERS
 from jaxrel.status import Status
 
 Reliability = Callable[[Values], tuple[Array, ...]]  # to β, its status, and perhaps more
@@ -31,6 +33,12 @@ class Indices(NamedTuple):
         """Whether every probability is known, if only as 0 or 1."""
         is_certain = (self.statuses == Status.NEVER_FAILS) | (self.statuses == Status.ALWAYS_FAILS)
         return ((self.statuses == Status.OK) | is_certain).all()
+
+    @property
+    def extended(self) -> Array:
+        """β is +∞ where nothing fails, −∞ where all does, and NaN where the method failed."""
+        betas = jnp.where(self.statuses == Status.NEVER_FAILS, jnp.inf, self.betas)
+        return jnp.where(self.statuses == Status.ALWAYS_FAILS, -jnp.inf, betas)
 
     @property
     def probabilities(self) -> list[Array]:
@@ -56,3 +64,36 @@ def cost_and_beta(
     indices = indices_at(objective, reliability, design)
     cost = objective.total(design, indices.probabilities)
     return nan_unless(indices.are_known, cost), indices.betas[0]
+
+
+def bounded(beta: AnyArray) -> AnyArray:
+    """Where the method failed, the higher β of the known neighbours, so that risk is not overrated.
+
+    A minimum is then either clear of the gap, or falls into it and is refused. p rises along the
+    last axis.
+    """
+    xp, count = beta.__array_namespace__(), beta.shape[-1]
+    is_known, places = ~xp.isnan(beta), np.arange(1, count + 1)
+    if xp is np and is_known.all():
+        return beta
+    running = np.maximum.accumulate if xp is np else lax.cummax
+    left = running(xp.where(is_known, places, 0), axis=beta.ndim - 1)
+    right = -running(xp.where(is_known, -places, -count - 1)[..., ::-1], axis=beta.ndim - 1)[
+        ..., ::-1
+    ]
+    edge = xp.full((*beta.shape[:-1], 1), xp.inf)
+    padded = xp.concatenate([-edge, beta, edge], axis=-1)
+    found: AnyArray = xp.maximum(*(xp.take_along_axis(padded, k, axis=-1) for k in (left, right)))
+    return found
+
+
+def misfits(beta: AnyArray, p: AnyArray | float) -> AnyArray:
+    """Whether an optimum on a bound shows that the bounds are not those of this model's designs.
+
+    Nobody builds at a Pf above 0.9. And the default bounds are for a p that is a safety factor,
+    for which β is far below 8 at the lower one, and above 3 at the upper.
+    """
+    lower, upper = PARAMETERS["p_min"].default, PARAMETERS["p_max"].default
+    is_at = [abs(p / bound - 1) < 1e-9 for bound in (lower, upper)]  # type: ignore[operator]
+    found: AnyArray = (beta < -1.28) | is_at[0] & (beta > 8) | is_at[1] & (beta < 3)
+    return found

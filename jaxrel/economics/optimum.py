@@ -7,20 +7,30 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrel.economics.assessment import Indices
+from jaxrel.economics.assessment import Indices, bounded, misfits
 from jaxrel.economics.objective import Objective
+from jaxrel.economics.roughness import is_rough
+from jaxrel.economics.steps import windows_of
 from jaxrel.formulas import Values
 from jaxrel.numerics import normal
 from jaxrel.numerics.control import nan_unless
 from jaxrel.numerics.minimise import locate_minimum, settle_minimum
+from jaxrel.numerics.roots import Function
 from jaxrel.status import Status
 
 # From the parameters to the function from p to β, its status, and perhaps more.
 Curve = Callable[[Values], Callable[[Array], tuple[Array, ...]]]
 
+_WINDOWS, _NODES = 16, 32
+_ROUNDS = 7  # each narrows a window ten times
+
 
 class Optimum(NamedTuple):
-    """The design of least expected cost. All is NaN unless `status` is ok or at_bound."""
+    """The design of least expected cost. What could not be computed is NaN.
+
+    That is all, unless `status` is ok or at_bound. If it is never_fails or always_fails, `p` and
+    `cost` stand.
+    """
 
     p: Any  # an array, or a dict of them for several design parameters
     beta: Array
@@ -37,34 +47,88 @@ def _along_p(objective: Objective, curve: Curve, values: Values) -> Callable[[Ar
 
 def optimum(objective: Objective, curve: Curve, values: Values) -> Optimum:
     """The global minimum over p_min ≤ p ≤ p_max, with its derivatives in every parameter."""
+    fixed, indices_at = lax.stop_gradient(values), _along_p(objective, curve, values)
+    fixed_indices_at = _along_p(objective, curve, fixed)
 
-    def cost_in_log_p(values: Values) -> Callable[[Array], Array]:
-        indices = _along_p(objective, curve, values)
+    def betas(log_p: Array) -> Array:
+        return bounded(jax.vmap(lambda p: fixed_indices_at(p).extended, 0, 1)(jnp.exp(log_p)))
 
-        def cost(log_p: Array) -> Array:
-            p = jnp.exp(log_p)
-            return objective.total({**values, "p": p}, indices(p).probabilities)
+    def costs(log_p: Array) -> Array:
+        return objective.total({**fixed, "p": jnp.exp(log_p)}, list(normal.cdf(-betas(log_p))))
 
-        return cost
+    def cost(log_p: Array) -> Array:
+        p = jnp.exp(log_p)
+        return objective.total({**values, "p": p}, indices_at(p).probabilities)
 
-    bounds = jnp.log(values["p_min"]), jnp.log(values["p_max"])
-    log_p = locate_minimum(cost_in_log_p(lax.stop_gradient(values)), *lax.stop_gradient(bounds))
-    minimum = settle_minimum(cost_in_log_p(values), log_p, *bounds)
+    lower, upper = jnp.log(values["p_min"]), jnp.log(values["p_max"])
+    ends, is_complete = lax.stop_gradient((lower, upper)), jnp.array(True)
+    if is_rough(objective):
+        log_p, is_complete = _locate_among_steps(objective, betas, fixed, *ends)
+    else:
+        log_p = locate_minimum(costs, *ends)
+    is_defined = ~jnp.isnan(log_p)
+    minimum = settle_minimum(cost, jnp.where(is_defined, log_p, ends[0]), lower, upper)
 
     p = jnp.exp(minimum.x)
-    indices = _along_p(objective, curve, values)(p)
-    cost = objective.total({**values, "p": p}, indices.probabilities)
-    return concluded(p, cost, indices, bounds[0] < bounds[1], minimum.at_bound)
+    indices = indices_at(p)
+    total = objective.total({**values, "p": p}, indices.probabilities)
+    found = concluded(
+        p, total, indices, (lower < upper) & is_complete & is_defined, minimum.at_bound
+    )
+    return found._replace(
+        status=jnp.where(is_defined, found.status, Status.UNDEFINED).astype(jnp.int8)
+    )
+
+
+def _locate_among_steps(
+    objective: Objective, betas: Function, values: Values, lower: Array, upper: Array
+) -> tuple[Array, Array]:
+    """ln p at the minimum of a rough cost, and whether there was room to follow every step."""
+
+    def rescan(
+        state: tuple[Array, Array], _: None
+    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        ends, is_used = state
+        nodes = jnp.linspace(*ends, _NODES, axis=1)
+        beta = betas(nodes.ravel()).reshape(-1, *nodes.shape).swapaxes(0, 1)
+        scan = jax.vmap(lambda *row: windows_of(objective, *row[:2], values, row[2]))
+        lowest = scan(nodes, beta, jnp.full(_WINDOWS, jnp.inf)).costs.min()
+        found = scan(nodes, beta, jnp.full(_WINDOWS, lowest))
+        is_candidate = found.is_candidate & is_used[:, None]
+        bounds = jnp.where(is_candidate, found.bound, jnp.inf).ravel()
+        chosen = jnp.argsort(bounds)[:_WINDOWS]
+        is_used = bounds[chosen] < jnp.inf
+        chosen = jnp.sort(jnp.where(is_used, chosen, chosen[0]))  # spare ones repeat the best
+
+        def at(rows: Array, node: Array) -> Array:
+            return jnp.take_along_axis(rows, node, axis=1).ravel()[chosen]
+
+        best = at(nodes, found.start)[jnp.argmin(at(found.costs, found.start))] + 0 * lowest
+        ends = jnp.stack([at(nodes, found.lower), at(nodes, found.upper)])
+        has_room = (is_candidate & found.is_rough).sum() <= _WINDOWS
+        return (ends, jnp.diff(chosen, prepend=-1) > 0), (best, has_room)
+
+    edges = jnp.linspace(lower, upper, _WINDOWS + 1)
+    first = jnp.stack([edges[:-1], edges[1:]]), jnp.ones(_WINDOWS, bool)
+    best, has_room = lax.scan(rescan, first, length=_ROUNDS)[1]
+    return best[-1] + 0 * best.sum(), has_room.all()
 
 
 def concluded(p: Any, cost: Array, indices: Indices, is_minimum: Array, at_bound: Array) -> Optimum:
     """A minimum counts only if the method knows every probability there."""
     betas, statuses = indices
-    is_sound = indices.are_known & jnp.isfinite(cost) & is_minimum
+    is_known = (statuses == Status.NEVER_FAILS) | (statuses == Status.ALWAYS_FAILS)
+    failure = jnp.where(is_known, Status.OK, statuses).max()
     status = jnp.where(at_bound, Status.AT_BOUND, Status.OK)
-    status = jnp.where(is_sound, status, Status.NOT_CONVERGED)
-    status = jnp.where(statuses[0] == Status.OK, status, statuses[0]).astype(jnp.int8)
-    is_solved = is_sound & (statuses[0] == Status.OK)
-    results = (p, betas[0], normal.cdf(-betas[0]), cost)
-    p, beta, pf, cost = jax.tree.map(lambda result: nan_unless(is_solved, result), results)
-    return Optimum(p, beta, pf, cost, status)
+    is_misfit = misfits(betas[0], jnp.nan if isinstance(p, dict) else p)
+    status = jnp.where(at_bound & is_misfit, Status.BAD_BOUNDS, status)
+    status = jnp.where(statuses[0] == Status.OK, status, statuses[0])
+    status = jnp.where(jnp.isfinite(cost) & is_minimum, status, Status.NOT_CONVERGED)
+    status = jnp.where(indices.are_known, status, failure).astype(jnp.int8)
+
+    # Where nothing or all fails, the design and its cost stand, but there is no index.
+    has_index = (status == Status.OK) | (status == Status.AT_BOUND)
+    stands = has_index | (status == Status.NEVER_FAILS) | (status == Status.ALWAYS_FAILS)
+    p, cost = jax.tree.map(lambda result: nan_unless(stands, result), (p, cost))
+    beta = nan_unless(has_index, betas[0])
+    return Optimum(p, beta, normal.cdf(-beta), cost, status)

@@ -8,13 +8,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from jaxrel.economics.assessment import bounded
 from jaxrel.economics.roughness import is_rough
 from jaxrel.engine.batches import Columns, Results, put, take
-from jaxrel.engine.curves import Curves, bounded
+from jaxrel.engine.curves import Curves
 from jaxrel.engine.pieces import Windows, fit_pieces
 from jaxrel.engine.polish import Request, polish
-from jaxrel.engine.scan import Dips, Table, scan_for_dips
-from jaxrel.engine.steps import scan_for_steps
+from jaxrel.engine.scan import Dips, Table, scan_for_dips, scan_for_steps
 from jaxrel.status import Status
 
 TOLERANCE = 5e-9  # of β at the nodes

@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 from jax import Array
 
 from jaxrel.engine.batches import Columns, Results, Rows, in_batches, kernel, take, with_retries
@@ -40,4 +41,7 @@ def _run(solver: CellSolver, columns: Columns, count: int) -> Results:
 
 @kernel("solver")
 def _solve(solver: CellSolver, columns: Values) -> Results:
+    if solver.batch == 1:  # a loop under vmap copies its whole state at every step
+        only = solver.solve({name: jnp.reshape(column, ()) for name, column in columns.items()})
+        return {name: result[None] for name, result in only.items()}  # type: ignore[misc]
     return jax.vmap(solver.solve, axis_size=solver.batch)(columns)  # type: ignore[return-value]

@@ -10,6 +10,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from jaxrel.economics.assessment import bounded
 from jaxrel.engine.batches import Columns, Rows, in_batches, kernel, put, take
 from jaxrel.engine.points import solve_curves
 from jaxrel.numerics import chebyshev
@@ -228,20 +229,3 @@ def with_certainties(beta: np.ndarray, status: np.ndarray) -> np.ndarray:
     beta[status == Status.NEVER_FAILS] = np.inf
     beta[status == Status.ALWAYS_FAILS] = -np.inf
     return beta
-
-
-def bounded(beta: np.ndarray) -> np.ndarray:
-    """Where the method failed, the higher β of the known neighbours, so that risk is not overrated.
-
-    A minimum is then either clear of the gap, or falls into it and is refused.
-    """
-    is_known = ~np.isnan(beta)
-    if is_known.all():
-        return beta
-    count, rows = beta.shape[-1], beta.reshape(-1, beta.shape[-1])
-    places, is_known = np.arange(1, count + 1), is_known.reshape(rows.shape)
-    padded = np.pad(rows, ((0, 0), (1, 1)), constant_values=((0, 0), (-np.inf, np.inf)))
-    left = np.maximum.accumulate(np.where(is_known, places, 0), axis=1)
-    right = np.minimum.accumulate(np.where(is_known, places, count + 1)[:, ::-1], axis=1)[:, ::-1]
-    neighbours = (np.take_along_axis(padded, side, axis=1) for side in (left, right))
-    return np.asarray(np.maximum(*neighbours)).reshape(beta.shape)

@@ -48,7 +48,10 @@ class Grid:
 
     def adding(self, name: str, field: np.ndarray, reads: Iterable[str] | None = None) -> "Grid":
         """With a field that was computed from the parameters that it `reads`, or from all."""
-        shape = np.broadcast_shapes(*(self.whole[read] for read in reads or self.whole))
+        shape = np.broadcast_shapes(
+            *(self.whole[read] for read in (self.whole if reads is None else reads)),
+            (1,) * field.ndim,
+        )
         return Grid({**self.fields, name: field}, {**self.whole, name: shape})
 
 
@@ -80,6 +83,8 @@ class Execution:
 
 
 def _find_device(name: str) -> Any:
+    if not name and (chosen := jax.config.jax_default_device) is not None:
+        return jax.devices(chosen)[0] if isinstance(chosen, str) else chosen
     platform, _, number = name.partition(":")
     try:
         return jax.devices(platform or None)[int(number or 0)]

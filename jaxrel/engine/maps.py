@@ -34,6 +34,7 @@ def optimum_map(
     *,
     gradients: tuple[str, ...] = (),
     breakdown: bool = False,
+    error: str | None = None,
 ) -> Results:
     curve_gradients = tuple(name for name in gradients if name in source.parameters)
     spec = CurveSpec(source, objective.ratios, curve_gradients)
@@ -58,7 +59,7 @@ def optimum_map(
         gradients,
         curve_gradients,
         breakdown,
-        "pf_cov" if source.is_sampled else None,
+        error,
     )
 
     def solve(block: Block) -> Results:
@@ -73,15 +74,20 @@ def optimum_map(
 
 
 def reliability_map(
-    analysis: Analysis, grid: Grid, execution: Execution, *, gradients: tuple[str, ...] = ()
+    analysis: Analysis,
+    grid: Grid,
+    execution: Execution,
+    *,
+    gradients: tuple[str, ...] = (),
+    error: str | None = None,
 ) -> Results:
     names = analysis.parameters
 
     def solve(block: Block) -> Results:
         points = solve_points(analysis, block.per_cell(names), block.groups, gradients)
         results = {"beta": points.beta, "pf": ndtr(-points.beta), "status": points.status}
-        if analysis.is_sampled:
-            results["pf_cov"] = np.where(points.status == Status.OK, points.error, np.nan)
+        if error:
+            results[error] = np.where(points.status == Status.OK, points.error, np.nan)
         for name, rate in zip(gradients, points.gradients.T, strict=True):
             results[f"dbeta_d_{name}"] = rate
         return flag_missing_gradients(results)

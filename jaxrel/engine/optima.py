@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxrel.economics.assessment import misfits
 from jaxrel.economics.roughness import is_rough
 from jaxrel.engine import careful
 from jaxrel.engine.batches import Columns, Results, Room, put, take
@@ -52,6 +53,12 @@ def solve_optima(
             if solved.size:
                 found["status"][found["status"] == Status.NOT_COMPUTED] = Status.NOT_CONVERGED
                 put(results, cells[solved], found)
+
+    if (
+        on_bound := np.flatnonzero(results["status"] == Status.AT_BOUND)
+    ).size and not request.objective.rightmost:
+        wrong = on_bound[misfits(results["beta_opt"][on_bound], results["p_opt"][on_bound])]
+        put(results, wrong, failed(results, wrong.size, Status.BAD_BOUNDS))
 
     # Where nothing or all fails, the design and its cost stand, but there is no index.
     status = results["status"]

@@ -11,6 +11,7 @@ from jax import Array, lax
 from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxrel.economics.objective import Objective
+from jaxrel.economics.steps import windows_of
 from jaxrel.engine.batches import Columns, Rows, in_batches, kernel, take, varying
 from jaxrel.formulas import Values
 from jaxrel.numerics import normal
@@ -21,6 +22,7 @@ UNCLEAR = -1
 _CELLS_PER_BATCH = 2**17
 _ROW_WIDTHS = (1, 16, 256)
 _MARGIN = 0.05
+_NOTE = (2, 2, 2, 4, 4)  # a window in one byte: that it is one, if it is rough, and its nodes
 
 
 class Table(NamedTuple):
@@ -97,13 +99,13 @@ def scan_for_dips(
 ) -> Dips:
     """Up to `count` local minima of each cell that might be its global one."""
     scan = partial(_dips, objective, count)
-    nodes, depths, is_candidate = scan_cells(scan, table, row_of_cell, values)
+    nodes, depths, is_candidate = _scan_cells(scan, table, row_of_cell, values)
     cells, start = np.nonzero(is_candidate)[0], nodes[is_candidate]
     lower, upper = np.maximum(start - 1, 0), np.minimum(start + 1, table.log_p.shape[1] - 1)
     return Dips(cells, lower, start, upper, depths[is_candidate], np.zeros(cells.size, bool))
 
 
-def scan_cells(
+def _scan_cells(
     scan: Callable[[Any, Any, Any], Any], table: Table, row_of_cell: np.ndarray, values: Columns
 ) -> list[np.ndarray]:
     """`scan` is a kernel of each cell's ln p, β and parameters."""
@@ -141,3 +143,30 @@ def _dips_of_cell(
     deepest = 2 * costs[nodes] - jnp.maximum(padded[nodes], padded[nodes + 2])
     is_candidate = exist & (deepest <= costs[nodes[0]]) & ~jnp.isnan(costs).any()
     return nodes, costs[nodes], is_candidate
+
+
+def scan_for_steps(
+    objective: Objective,
+    table: Table,
+    row_of_cell: np.ndarray,
+    values: Columns,
+    ceiling: np.ndarray,
+) -> Dips:
+    """For a rough cost: all its dips and rough stretches that may go below `ceiling`."""
+    given = {**values, "the ceiling": ceiling}
+    notes, lowest = _scan_cells(partial(_steps, objective), table, row_of_cell, given)
+    cells, nodes = np.nonzero(notes)
+    _, is_rough, *offsets = np.unravel_index(notes[cells, nodes], _NOTE)
+    lower, start, upper = (nodes - 1 + offset for offset in offsets)
+    return Dips(cells, lower, start, upper, lowest[cells], is_rough > 0)
+
+
+@kernel("objective")
+def _steps(objective: Objective, log_p: Array, beta: Array, values: Values) -> tuple[Array, Array]:
+    def scan_cell(log_p: Array, beta: Array, values: Values) -> tuple[Array, Array]:
+        found = windows_of(objective, log_p, beta, values, jnp.asarray(values["the ceiling"]))
+        offsets = (end + 1 - jnp.arange(log_p.size) for end in found[1:4])
+        note = jnp.ravel_multi_index((1, found.is_rough * 1, *offsets), _NOTE, mode="clip")
+        return (note * found.is_candidate).astype(jnp.uint8), found.costs.min()
+
+    return jax.vmap(scan_cell)(log_p, beta, values)

@@ -21,12 +21,11 @@ from jaxrel.reliability.ageing.sources import LifeCycle
 from jaxrel.reliability.ageing.survival import Ageing
 from jaxrel.reliability.builtin import as_model
 from jaxrel.reliability.curve import curve
-from jaxrel.reliability.hasty import can_be_hasty, hasty_beta
 from jaxrel.reliability.methods import Analysis
 from jaxrel.reliability.model import Model, defaults
 from jaxrel.reliability.source import Source
 from jaxrel.study import over_years
-from jaxrel.study.design import checked_design
+from jaxrel.study.design import checked_design, guides
 
 _LONGEST_TRACED_LIFE = 1024
 
@@ -55,7 +54,7 @@ def expected_cost(model: str | Model = "lognormal", **arguments: Any) -> Array:
 def optimum(
     model: str | Model = "lognormal",
     *,
-    design: Mapping[str, tuple[float, float]] | None = None,
+    design: Mapping[str, Any] | None = None,
     **arguments: Any,
 ) -> Optimum:
     """The design of least expected cost: the global minimum over p, or within `design`'s bounds.
@@ -121,5 +120,4 @@ def _optimum(source: Source, objective: Objective, values: Values) -> Optimum:
 
 
 def _optimum_of_several(analysis: Analysis, design: Design, values: Values) -> Optimum:
-    guide = partial(hasty_beta, analysis) if can_be_hasty(analysis) else analysis
-    return optimum_of_several(design, guide, analysis, values)
+    return optimum_of_several(design, guides(analysis)[0], analysis, values)

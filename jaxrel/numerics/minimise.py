@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -34,21 +33,25 @@ def lowest_dips(values: Array, count: int) -> tuple[Array, Array]:
 def locate_minimum(function: Function, lower: Array, upper: Array) -> Array:
     """Scan, then scan the lowest dips again and again. It compares values, so kinks do no harm.
 
-    Call it on a function without derivatives (`stop_gradient`), then `settle_minimum`.
+    `function` takes all the nodes at once, in rising order. Call it without derivatives
+    (`stop_gradient`), then `settle_minimum`. The result is NaN if any value is.
     """
 
     def rescan(nodes: Array, _: None) -> tuple[Array, Array]:
-        values = jax.vmap(function)(nodes)
-        dips, exist = lowest_dips(jnp.where(jnp.isnan(values), jnp.inf, values), _DIPS)
+        values = function(nodes)
+        dips, exist = lowest_dips(values, _DIPS)
         # Where there are fewer dips, the spare nodes repeat the lowest.
         dips = jnp.where(exist, dips, dips[0])
         centres = nodes[dips][:, None]
         left = jnp.max(jnp.where(nodes < centres, nodes, lower), axis=1)
         right = jnp.min(jnp.where(nodes > centres, nodes, upper), axis=1)
-        return jnp.sort(jnp.linspace(left, right, _NODES_PER_DIP).ravel()), nodes[dips[0]]
+        return jnp.sort(jnp.linspace(left, right, _NODES_PER_DIP).ravel()), jnp.where(
+            jnp.isnan(values).any(), jnp.nan, nodes[dips[0]]
+        )
 
     first_nodes = jnp.linspace(lower, upper, _DIPS * _NODES_PER_DIP)
-    return lax.scan(rescan, first_nodes, length=_ROUNDS)[1][-1]
+    lowest = lax.scan(rescan, first_nodes, length=_ROUNDS)[1]
+    return lowest[-1] + 0 * lowest.sum()
 
 
 def settle_minimum(function: Function, x: Array, lower: Array, upper: Array) -> Minimum:

@@ -110,3 +110,8 @@ def quantile_from_log(log_probability: ArrayLike) -> Array:
 def _quantile_from_log_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     value = quantile_from_log(*primals)
     return value, jnp.exp(primals[0] - log_pdf(value)) * tangents[0]
+
+
+def hazard(x: Array) -> Array:
+    """φ(x)/Φ(−x): the relative fall of Pf for a rise of β."""
+    return jnp.exp(log_pdf(x) - log_cdf(-x))

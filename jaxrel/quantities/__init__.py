@@ -34,6 +34,7 @@ def describe(name: str) -> Quantity:
 
 
 _PER_NAME = (
+    (r"beta_component_(\d+)", "reliability index of component {}", "1"),
     (r"(\w+)_alpha", "sensitivity factor of {}", "1"),
     (r"(\w+)_design", "{} at the design point", ""),
     (r"(\w+)_opt", "optimal {}", ""),

@@ -8,7 +8,6 @@ Such agreement is no proof, so what may hide between the lines is ruled out firs
 from dataclasses import replace
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -30,7 +29,6 @@ from jaxrel.reliability.lines import (
 )
 from jaxrel.reliability.mixture import Mixture, mixture_around
 from jaxrel.reliability.model import Model, random_variables
-from jaxrel.reliability.search import lengths
 from jaxrel.reliability.sorm import paraboloid
 from jaxrel.reliability.space import standardised
 from jaxrel.reliability.system import is_smooth
@@ -43,6 +41,8 @@ FEW_VARIABLES = 4
 SMOOTH_TOLERANCE, _ROUGH_TOLERANCE = 3e-8, 3e-4  # of Pf, relative, for few variables
 _SMOOTH_BETA_TOLERANCE, _ROUGH_BETA_TOLERANCE = 1e-4, 5e-4  # for more
 
+FINEST_NOISE = 2e-5  # in β
+
 _NEAR_RUNGS = np.array([-3.0, -1.5, -0.5, 0.5, 1.5])
 _MOST_CHUNKS = 512
 
@@ -50,7 +50,7 @@ _MOST_CHUNKS = 512
 def beta_noise(model: Model) -> float:
     """How far β may jump from one p to the next, as the rule changes."""
     if len(random_variables(model)) <= FEW_VARIABLES:
-        return 2e-5
+        return FINEST_NOISE
     return 0.3 * (_SMOOTH_BETA_TOLERANCE if is_smooth(model) else _ROUGH_BETA_TOLERANCE)
 
 
@@ -66,16 +66,17 @@ def by_gauss_hermite(rules: Pair, model: Model, values: Values, located: Located
     lines = Lines(direction, across @ turn @ stretched, log_ratio - normal.log_cdf(-found.distance))
 
     is_few = found.u.size <= FEW_VARIABLES
-    start = found.distance + (squeezes - 1) @ stretched**2 / (2 * _hazard(found.distance))
+    start = found.distance + (squeezes - 1) @ stretched**2 / (2 * normal.hazard(found.distance))
     weights = np.abs(rules.weights).max(axis=0)
     tails, doubtful = beyond_one_crossing(g, lines, start, weights, 1e-10 if is_few else 1e-5)
     fine, coarse = rules.weights @ tails
     error = _relative(jnp.abs(fine - coarse) + weights @ doubtful, fine, found.distance)
     beta = _beta(fine, located)
-    tolerance = SMOOTH_TOLERANCE if is_few else _SMOOTH_BETA_TOLERANCE * _hazard(jnp.abs(beta))
+    tolerance = (
+        SMOOTH_TOLERANCE if is_few else _SMOOTH_BETA_TOLERANCE * normal.hazard(jnp.abs(beta))
+    )
 
-    is_rival = found.is_design_point & (lengths(found.points - found.u) > 0.5)
-    has_rival = (is_rival & (lengths(found.points) < jnp.hypot(found.distance, REACH))).any()
+    has_rival = found.rival < jnp.hypot(found.distance, REACH)
     status = jnp.where(
         located.status == Status.OK, ok_if((error < tolerance) & ~has_rival), located.status
     )
@@ -115,7 +116,7 @@ def by_sobol(effort: Effort, model: Model, values: Values, located: Located) -> 
         if size <= FEW_VARIABLES:
             return ratios.mean(), error, jnp.asarray(_ROUGH_TOLERANCE)
         allowed = _SMOOTH_BETA_TOLERANCE if is_smooth(model) else _ROUGH_BETA_TOLERANCE
-        return ratios.mean(), error, allowed * _hazard(jnp.abs(_beta(ratios.mean(), located)))
+        return ratios.mean(), error, allowed * normal.hazard(jnp.abs(_beta(ratios.mean(), located)))
 
     def unfinished(tally: _Tally) -> Array:
         _, error, allowed = judged(lax.stop_gradient(tally))
@@ -173,11 +174,4 @@ def _relative(error: Array, ratio: Array, distance: Array) -> Array:
 def _of_pf(error: Array, beta: Array) -> Array:
     """From an error relative to the rarer side. It is never 0, which would mean free of noise."""
     beta = lax.stop_gradient(beta)
-    return jnp.maximum(
-        error * jnp.where(beta < 0, jax.lax.div(normal.cdf(beta), normal.cdf(-beta)), 1), 1e-15
-    )
-
-
-def _hazard(beta: Array) -> Array:
-    """The relative change of Pf for a change of β."""
-    return lax.stop_gradient(jnp.exp(normal.log_pdf(beta) - normal.log_cdf(-beta)))
+    return jnp.maximum(error * jnp.where(beta < 0, normal.cdf(beta) / normal.cdf(-beta), 1), 1e-15)

@@ -1,36 +1,46 @@
 """Several attempts as one differentiable function, in which a later one runs only if needed."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
-from jax import Array
+import jax.numpy as jnp
+from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxrel.formulas import Values
 from jaxrel.numerics.control import replace_if
 from jaxrel.reliability.estimate import Estimate, deserves_retry
+from jaxrel.reliability.source import Attempt
 
-# To β, or to any tree of its derivatives, and the estimate that it came from.
-_Solver = Callable[[Values], tuple[Any, Estimate]]
+_STEP = 0.01  # of a parameter, for a difference
 
 
-def through_jacobians(solvers: Sequence[Callable[[Values], Estimate]], values: Values) -> Estimate:
-    """The first success, differentiable in both modes if the solvers are in forward mode."""
+class _Solver(NamedTuple):
+    """`solve` gives β, or any tree of its derivatives, and the estimate that it came from."""
 
-    def split(solve: Callable[[Values], Estimate], values: Values) -> tuple[Array, Estimate]:
-        found = solve(values)
+    solve: Callable[[Values], tuple[Any, Estimate]]
+    derivatives: float  # how many more of them autodiff gets right
+
+
+def through_jacobians(attempts: Sequence[Attempt], values: Values) -> Estimate:
+    """The first success, differentiable in both modes if the attempts are in forward mode."""
+
+    def split(attempt: Attempt, values: Values) -> tuple[Array, Estimate]:
+        found = attempt.solve(values)
         return found.beta, found
 
-    beta, found = _chain(tuple(partial(split, solve) for solve in solvers), values)
+    solvers = (_Solver(partial(split, a), 1 if a.has_edges else math.inf) for a in attempts)
+    beta, found = _chain(tuple(solvers), values)
     return found._replace(beta=beta)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _chain(solvers: tuple[_Solver, ...], values: Values) -> tuple[Any, Estimate]:
-    outcome = solvers[0](values)
-    for solve in solvers[1:]:
+    outcome = solvers[0].solve(values)
+    for solve, _ in solvers[1:]:
         outcome = replace_if(deserves_retry(outcome[1].status), partial(solve, values), outcome)
     return outcome
 
@@ -44,18 +54,40 @@ def _chain_jvp(
         k: change for k, change in tangents[0].items() if not isinstance(change, SymbolicZero)
     }
 
-    def with_jacobian(solve: _Solver, values: Values) -> tuple[Any, Estimate]:
+    def with_jacobian(solver: _Solver, values: Values) -> tuple[Any, Estimate]:
+        if solver.derivatives < 1:
+            return _with_differences(solver, values, list(moving))
+
         def twice(chosen: Values) -> tuple[Any, tuple[Any, Estimate]]:
-            outcome = solve({**values, **chosen})
+            outcome = solver.solve({**values, **chosen})
             return outcome[0], outcome
 
         jacobian, (result, found) = jax.jacfwd(twice, has_aux=True)({k: values[k] for k in moving})
         return (result, jacobian), found
 
-    (result, jacobian), found = _chain(tuple(partial(with_jacobian, s) for s in solvers), *primals)
+    further = tuple(_Solver(partial(with_jacobian, s), s.derivatives - 1) for s in solvers)
+    (result, jacobian), found = _chain(further, *primals)
 
     def change(_: Array, rates: Values) -> Any:
         return sum(rates[name] * tangent for name, tangent in moving.items())
 
     unchanged = jax.tree.map(jax.custom_derivatives.zero_from_primal, found)
     return (result, found), (jax.tree.map(change, result, jacobian), unchanged)
+
+
+def _with_differences(solver: _Solver, values: Values, names: list[str]) -> tuple[Any, Estimate]:
+    """The result and its Jacobian, by central differences."""
+    steps = _STEP * jnp.stack([jnp.where(values[k] == 0, 1, jnp.abs(values[k])) for k in names])
+
+    def moved(changes: Array) -> tuple[Any, Estimate]:
+        return solver.solve(
+            {**values, **{k: values[k] + dx for k, dx in zip(names, changes, strict=True)}}
+        )
+
+    def rates(results: Array) -> Values:
+        up, down = jnp.split(results[1:], 2)
+        return {name: (up[k] - down[k]) / (2 * steps[k]) for k, name in enumerate(names)}
+
+    outcomes = lax.map(moved, jnp.vstack([0 * steps, jnp.diag(steps), -jnp.diag(steps)]))
+    result, found = jax.tree.map(lambda part: part[0], outcomes)
+    return (result, jax.tree.map(rates, outcomes[0])), found

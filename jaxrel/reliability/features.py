@@ -12,20 +12,24 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxrel.formulas import graph
 from jaxrel.formulas.graph import Node
 from jaxrel.numerics.directions import scattered
 from jaxrel.numerics.interval import Interval
+from jaxrel.numerics.minimise import lowest_dips
 from jaxrel.numerics.vector import for_all
 from jaxrel.reliability.model import Model, random_variables
 from jaxrel.reliability.space import LimitState
-from jaxrel.reliability.system import Setting, live_nodes, live_operands, system_of
+from jaxrel.reliability.system import Setting, graph_of, live_nodes, live_operands, system_of
 
 # A slope may be bounded this far above all that were sampled. Intervals overestimate by less on
 # ordinary formulas, and a feature as narrow as a stretch is many times steeper.
 _STEEPEST = 4.0
+_MOST_AXES, _FEATURES_PER_AXIS = 12, 3
+_RUNGS = 33  # four rounds of them find a feature to 1e-5 in u
+_OWN = "its own component"
 
 
 class Shape(NamedTuple):
@@ -57,6 +61,47 @@ def shape_within(g: LimitState, radius: Array, stretches: int) -> Shape:
     return Shape(is_resolved, ~((sampled > 0).any(axis=1) & (sampled < 0).any(axis=1)).any(axis=0))
 
 
+def features_near(g: LimitState, u: Array) -> Array:
+    """Of one case: points where g may dip between samples, on the suspects' axes through u.
+
+    Each is found by narrowing, again and again, the stretch whose bound promises the nearest failure.
+    """
+    space, result = g.space, graph_of(g.space.model)
+    rows = np.flatnonzero(np.isin(space.names, suspects(space.model)))[:_MOST_AXES]
+    if result is None or not rows.size:
+        return jnp.zeros((0, g.size))
+    z = jnp.asarray(space.correlated(u))
+    known, slope = {**space.values, **space.constants}, jnp.linalg.norm(jax.grad(g)(u))
+    slope = jnp.where(slope > 0, slope, 1)
+
+    def promise(is_own: Array, rungs: Array) -> Array:
+        """For each stretch, the squared distance of failure if g were linear in the others."""
+        x = space.at(jnp.where(is_own[:, None], rungs, z[:, None]))
+        between = {name: Interval(column[:-1], column[1:]) for name, column in x.items()}
+        lower, upper = graph.evaluate(result, known | between, graph.on_intervals)
+        rest = (
+            jnp.linalg.norm(jnp.where(is_own, 0, z))
+            + jnp.minimum(g.side * lower, g.side * upper) / slope
+        )
+        return jnp.nan_to_num(
+            rungs[1:] * rungs[:-1] + jnp.maximum(rest, 0) ** 2 + 1e-3 * rest, nan=jnp.inf
+        )
+
+    def along_axis(is_own: Array) -> Array:
+        def narrow(ends: Array, _: None) -> tuple[Array, None]:
+            rungs = jnp.linspace(*ends, _RUNGS)
+            return rungs[jnp.argmin(promise(is_own, rungs)) + jnp.arange(2)], None
+
+        rungs = jnp.linspace(-7, 7, 2 * _RUNGS)
+        best, exist = lowest_dips(promise(is_own, rungs), _FEATURES_PER_AXIS)
+        starts = rungs[jnp.where(exist, best, best[0])[:, None] + jnp.arange(2)]
+        found = jax.vmap(lambda ends: lax.scan(narrow, ends, length=3)[0].mean())(starts)
+        return jnp.where(is_own, found[:, None], z)
+
+    points = jax.vmap(along_axis)(np.eye(g.size, dtype=bool)[rows]).reshape(-1, g.size)
+    return space.independent(points.T).T
+
+
 def _slopes_on_axes(
     g: LimitState, known: dict[str, Any], x: dict[str, Array]
 ) -> tuple[Array, Interval]:
@@ -68,7 +113,7 @@ def _slopes_on_axes(
         name: (np.array(names) == name).reshape(-1, 1, *(1,) * len(g.cases)) for name in names
     }
     given = known | others | {f"d {name}": is_own[name] * 1.0 for name in names}
-    given["the component"] = 0.0 if g.component is None else g.component * 1.0
+    given[_OWN] = 0.0 if g.component is None else g.component * 1.0
     on_axes = {name: jnp.where(is_own[name], x[name], others[name]) for name in names}
     between = {name: Interval(x[:, :-1], x[:, 1:]) for name, x in on_axes.items()}
     sampled = graph.evaluate(_slope(model), given | on_axes)
@@ -85,13 +130,13 @@ def _slope(model: Model) -> Node:
 
     def slope(values: dict[str, Array]) -> Array:
         def margin(moving: dict[str, Array]) -> Array:
-            return system.margin(values["the component"], values | moving)
+            return system.margin(values[_OWN], values | moving)
 
         direction = {name: values[f"d {name}"] for name in names}
         return jnp.asarray(jax.jvp(margin, ({k: values[k] for k in names},), (direction,))[1])
 
     directions = (f"d {name}" for name in names)
-    return graph.read(slope, [*model.limit_state.names, *directions, "the component"])
+    return graph.read(slope, [*model.limit_state.names, *directions, _OWN])
 
 
 class _Use(IntEnum):

@@ -94,7 +94,9 @@ def locate_surely(model: Model, values: Values) -> Located:
     def summary(effort: Effort) -> Located:
         side, found = locate(model, values, effort)
         one = Search.of_one(Candidate(found.u, found.distance, found.status == Status.OK))
-        return Located(side, one._replace(status=found.status, is_corner=found.is_corner))
+        return Located(
+            side, one._replace(status=found.status, is_corner=found.is_corner, rival=found.rival)
+        )
 
     if system_of(model) is None:
         return summary(Effort.THOROUGH)
@@ -185,7 +187,7 @@ def moving_point(model: Model, values: Values, u: Array) -> tuple[Array, Array]:
 
     Both have their derivatives: each face's g stays 0, and u stays the sum of their normals.
     """
-    faces = partial(_faces, standardised(model, values))
+    faces, size = partial(_faces, standardised(model, values)), u.size
     margins, normals = lax.stop_gradient((faces(u), jax.jacrev(faces)(u)))
     scales = jnp.linalg.norm(normals, axis=1)
     gaps = jnp.nan_to_num(jnp.abs(margins) / scales, nan=jnp.inf)
@@ -196,13 +198,13 @@ def moving_point(model: Model, values: Values, u: Array) -> tuple[Array, Array]:
     multipliers = along if len(meets) == 1 else jnp.linalg.solve(gram, along)
 
     def conditions(unknowns: Array) -> Array:
-        u, multipliers = jnp.split(unknowns, [-len(meets)])
+        u, multipliers = jnp.split(unknowns, [size])
         margins, pull_back = jax.vjp(faces, u)
         balance = u + pull_back(jnp.where(meets, multipliers / scales, 0))[0]
         return jnp.append(balance, jnp.where(meets, margins / scales, multipliers))
 
     found = implicit_root(conditions, jnp.append(u, multipliers))
-    u, multipliers = jnp.split(found, [-len(meets)])
+    u, multipliers = jnp.split(found, [size])
     # On one face only its normal counts, which is defined also at the origin.
     return u, jnp.where(meets.sum() > 1, multipliers / scales, meets * 1.0)
 

@@ -6,6 +6,7 @@ and costs three times as much.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -120,7 +121,14 @@ class _State(NamedTuple):
     steps: Array
 
 
-def descend(g: LimitState, start: Array, most_steps: int, known: Array | None = None) -> Candidate:
+def descend(
+    g: LimitState,
+    start: Array,
+    most_steps: int,
+    known: Array | None = None,
+    *,
+    with_hessian: bool = False,
+) -> Candidate:
     """Each step evaluates g and its gradient once, whether it moves on or backtracks.
 
     A descent that comes close to a `known` design point stops there, unconverged.
@@ -142,7 +150,7 @@ def descend(g: LimitState, start: Array, most_steps: int, known: Array | None = 
         moves = computed_once(moves.astype(float)) > 0
         return _State(
             choose(moves, trial, at),
-            choose(moves, _next_step(at, trial), step),
+            choose(moves, _newton_step(g, trial) if with_hessian else _next_step(at, trial), step),
             jnp.where(moves, 1.0, state.share / 3),
             state.steps + 1,
         )
@@ -172,3 +180,18 @@ def _next_step(before: _Tangent, at: _Tangent) -> Vector:
     onward = jnp.where(is_telling, across + (across * (y @ y) - y @ plain) / sy, 0)
     across, onward = computed_once((across, onward))
     return plain + s * onward - y * across
+
+
+def _newton_step(g: LimitState, at: _Tangent) -> Vector:
+    """HL-RF's step with the whole curvature, for columns of points of one case."""
+
+    def of_one(u: Array, plain: Array, normal: Array, multiplier: Array) -> Array:
+        across = jnp.eye(u.size) - jnp.outer(normal, normal)
+        bent = jnp.eye(u.size) + multiplier * across @ jax.hessian(g)(u) @ across
+        curvatures, axes = jnp.linalg.eigh(bent)
+        return axes @ (plain @ axes / jnp.maximum(jnp.abs(curvatures), 0.1))
+
+    normal = at.gradient * jnp.sqrt(at.flatness)
+    return Vector.of(
+        jax.vmap(of_one, -1, -1)(at.u.array, at.plain_step.array, normal.array, at.multiplier)
+    )

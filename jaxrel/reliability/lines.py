@@ -160,6 +160,6 @@ def principal_axes(matrix: Array) -> tuple[Array, Array]:
     The vectors' signs are fixed, so that a rule on them does not jump from one p to the next.
     """
     values, vectors = jnp.linalg.eigh(matrix)
-    order = jnp.argsort(-jnp.abs(jnp.log(jnp.maximum(values, 1e-3))))
+    order = jnp.argsort(-jnp.abs(jnp.log(jnp.maximum(values, 1e-30))))
     signs = jnp.where(jnp.sqrt(jnp.arange(2, len(matrix) + 2)) @ vectors < 0, -1, 1)
     return values[order], (vectors * signs)[:, order]

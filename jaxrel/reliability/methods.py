@@ -117,7 +117,7 @@ class Analysis:
                 if self.thorough
                 else method(model, read, locate_surely(model, read))
             )
-        return through_jacobians(solvers, read)
+        return through_jacobians(self.attempts, read)
 
 
 @cache
@@ -135,7 +135,10 @@ def _closed_form(values: Values) -> Estimate:
 
 def _from_design_point(method: Approximation, analysis: Analysis) -> list[Attempt]:
     model, attempts = analysis.model, []
-    for effort in [Effort.THOROUGH] if analysis.thorough else efforts(model):
+    tried = [Effort.THOROUGH] if analysis.thorough else efforts(model)
+    if method is second_order and not is_smooth(model):  # it must know of rival design points
+        tried = tried[-2:]
+    for effort in tried:
         solve = partial(at_design_point, method, model, effort=effort)
         along = partial(along_curve, method, model) if effort is Effort.QUICK else None
         attempts.append(Attempt(solve, batch_size(model, effort), along, takes_columns=True))
@@ -147,7 +150,7 @@ def _exact(analysis: Analysis) -> list[Attempt]:
 
     def attempt(method: Approximation, effort: Effort, batch: int) -> Attempt:
         solve = partial(at_design_point, method, model, effort=effort, reach=exact.REACH)
-        return Attempt(solve, batch, takes_columns=batch > 1)
+        return Attempt(solve, batch, takes_columns=batch > 1, has_edges=not is_smooth(model))
 
     general = attempt(partial(exact.by_sobol, Effort.THOROUGH), Effort.THOROUGH, 1)
     if system_of(model) is None or size == 1:

@@ -20,6 +20,7 @@ from jaxrel.reliability.search import Search, distinct_points
 from jaxrel.reliability.sorm import paraboloid
 from jaxrel.reliability.space import LimitState
 from jaxrel.reliability.system import MOST_COMPONENTS
+from jaxrel.status import Status
 
 
 class Mixture(NamedTuple):
@@ -54,8 +55,8 @@ class Mixture(NamedTuple):
 def mixture_around(g: LimitState, found: Search, reach: float, *, is_guarded: bool) -> Mixture:
     """If it `is_guarded`, it has a wide density too, for what the search may have missed."""
     # With no design point, as where g jumps, any point of failure will do.
-    is_centre = found.is_failure if is_guarded else found.is_design_point
-    most = min(len(found.points), 6 if is_guarded and g.size <= 4 else MOST_COMPONENTS)
+    is_centre = jnp.where(found.status == Status.OK, found.is_design_point, found.is_failure)
+    most = min(len(found.points), 12 if is_guarded else MOST_COMPONENTS)
     points, distances = distinct_points(found.points, is_centre, most + 1)
     shares = jnp.exp(normal.log_cdf(-jnp.minimum(distances, 1e3)) - normal.log_cdf(-distances[0]))
     is_used = distances[:-1] <= jnp.hypot(distances[0], reach)
@@ -93,7 +94,7 @@ def _spread_at(g: LimitState, u: Array) -> tuple[Array, Array]:
     is_regular = (outwards @ normal_there > 0.999) & jnp.isfinite(factors).all()
     squeezes, turn = jnp.linalg.eigh(jnp.where(is_regular, factors, jnp.eye(u.size)))
     # Somewhat wider than the paraboloid says, since too narrow a density is the worse mistake.
-    variances = jnp.clip(squeezes, 0.4, 10) ** jnp.where(squeezes < 1, -1.3, -0.7)
+    variances = jnp.maximum(squeezes, 0.4) ** jnp.where(squeezes < 1, -1.3, -0.8)
     depth = 0.8 * jnp.minimum(distance / 3, 1) * is_regular
     return outwards, (turn * variances) @ turn.T - depth * jnp.outer(outwards, outwards)
 
@@ -118,9 +119,7 @@ def _clear_of_features(g: LimitState, direction: Array) -> Array:
 
     Otherwise they are tilted, since a face along the lines would be a jump between them.
     """
-    steady = jnp.asarray(g.space.correlated(direction)) * ~_suspect_flags(g)
-    if g.space.factor is not None:
-        steady = jax.scipy.linalg.solve_triangular(g.space.factor, steady, lower=True)
+    steady = g.space.independent(jnp.asarray(g.space.correlated(direction)) * ~_suspect_flags(g))
     tilted = direction + 0.35 * scattered(1, g.size)[0]
     chosen = jnp.where(jnp.linalg.norm(steady) > 0.1, steady, tilted)
     return chosen / jnp.linalg.norm(chosen)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 
 from jaxrel.formulas import Values
 from jaxrel.reliability.components import iterate_components
-from jaxrel.reliability.estimate import Estimate, estimate
+from jaxrel.reliability.estimate import Estimate
 from jaxrel.reliability.form import Effort, at_design_point, batch_size, first_order
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.source import Attempt
@@ -46,4 +46,4 @@ def _rough_beta(model: Model, values: Values) -> Estimate:
     g = standardised(model, values)
     ends = iterate_components(g, jnp.zeros((g.system.size, g.size, *g.cases)), _STEPS)
     beta = g.system.combined(jnp.nan_to_num(ends.distance, nan=1e3))
-    return estimate(beta, Status.OK, jnp.zeros_like(beta))
+    return Estimate(beta, jnp.full(beta.shape, Status.OK, jnp.int8), jnp.zeros_like(beta))

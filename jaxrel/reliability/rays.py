@@ -13,6 +13,7 @@ from jaxrel.numerics.control import choose
 from jaxrel.numerics.directions import axes, scattered
 from jaxrel.numerics.roots import bisect
 from jaxrel.reliability.corner import find_corner
+from jaxrel.reliability.features import features_near
 from jaxrel.reliability.hlrf import Candidate, descend
 from jaxrel.reliability.search import FARTHEST, Search, is_crossed, joined
 from jaxrel.reliability.space import LimitState
@@ -22,25 +23,32 @@ _RADII = np.concatenate([np.arange(0, 8, 0.25), np.geomspace(8, FARTHEST, 12)])
 _RAYS = 192
 _STARTS = 15
 _CORNERS = 3
-_MOST_STEPS = 200
+_MOST_STEPS, _NEWTON_STEPS = 200, 40
+_MOST_FOR_NEWTON = 30  # variables
 
 
 def search_everywhere(g: LimitState, *, has_corners: bool) -> Search:
     ray_points, ray_hits = _cast_rays(g)
     # Off the origin, which is on every plane of symmetry and so leads to saddles.
-    starts = jnp.concatenate([0.01 * scattered(1, g.size), ray_points])
+    features = features_near(g, ray_points[0])
+    starts = jnp.concatenate([0.01 * scattered(1, g.size), ray_points, features])
     ends = descend(g, starts.T, _MOST_STEPS)
+    if len(features) and g.size <= _MOST_FOR_NEWTON:  # a narrow one curves too sharply for the rest
+        again = jnp.where(ends.converged, ends.u, starts.T)
+        sharp = descend(g, again, _NEWTON_STEPS, with_hessian=True)
+        ends = choose(sharp.converged & ~ends.converged, sharp, ends)
     crossed = is_crossed(g, ends.u, ends.distance)
     ends = Candidate(ends.u.T, ends.distance, ends.converged & crossed)
     is_corner = jnp.zeros(len(starts), bool)
     if has_corners:
-        ends, is_corner = _with_corners(g, ends, jnp.pad(ray_hits, (1, 0)) | crossed)
+        ends, is_corner = _with_corners(g, ends, jnp.pad(ray_hits, (1, len(features))) | crossed)
 
-    no = jnp.zeros_like(ray_hits)
+    seen = jnp.concatenate([ray_points, features])
+    no = jnp.zeros(len(seen), bool)
     found = Search.of_many(
-        joined(ends, Candidate(ray_points, jnp.zeros(len(no)), no)),
+        joined(ends, Candidate(seen, jnp.zeros(len(no)), no)),
         jnp.concatenate([is_corner, no]),
-        jnp.concatenate([g(ends.u.T) < 0, ray_hits]),
+        jnp.concatenate([g(ends.u.T) < 0, ray_hits, g(features.T) < 0]),
     )
     is_undefined = jnp.isnan(g(jnp.zeros(g.size)))
     return found._replace(status=jnp.where(is_undefined, Status.UNDEFINED, found.status))

@@ -40,12 +40,20 @@ class Search(NamedTuple):
     points: Array
     is_design_point: Array
     is_failure: Array
+    rival: Array  # the distance of the nearest other design point that it found
 
     @classmethod
     def of_one(cls, end: Candidate) -> "Search":
         found, no = end.converged[None], jnp.zeros_like(end.converged)
         return cls(
-            end.u, jnp.abs(end.distance), ok_if(end.converged), no, end.u[None], found, found
+            end.u,
+            jnp.abs(end.distance),
+            ok_if(end.converged),
+            no,
+            end.u[None],
+            found,
+            found,
+            jnp.full_like(end.distance, jnp.inf),
         )
 
     @classmethod
@@ -58,7 +66,8 @@ class Search(NamedTuple):
         doubt = jnp.where(nearest > FARTHEST, Status.NEVER_FAILS, Status.NOT_CONVERGED)
         status = ok_if((distance <= nearest + SLACK) & ends.converged.any(axis=0), doubt)
         u, is_corner = row_of(ends.u, best), row_of(is_corner, best)
-        return cls(u, distance, status, is_corner, ends.u, ends.converged, is_failure)
+        rival = jnp.where(lengths(ends.u - u) > 0.5, distances, jnp.inf).min(axis=0)
+        return cls(u, distance, status, is_corner, ends.u, ends.converged, is_failure, rival)
 
     def unless(self, is_doubtful: Array) -> "Search":
         return self._replace(status=jnp.where(is_doubtful, Status.NOT_CONVERGED, self.status))

@@ -11,13 +11,15 @@ class Attempt(NamedTuple):
     """One way to an estimate, and how many cells it is best vectorised over.
 
     `solve_along` does the same for a sequence of p, if that is quicker than one by one. If it
-    `takes_columns`, both are given all the cells at once, and need no `vmap`.
+    `takes_columns`, both are given all the cells at once, and need no `vmap`. If it integrates
+    over a domain that `has_edges`, autodiff misses their share of the second derivatives.
     """
 
     solve: Callable[[Values], Estimate]
     batch: int
     solve_along: Callable[[Values], Estimate] | None = None
     takes_columns: bool = False
+    has_edges: bool = False
 
 
 class Solver(Protocol):

@@ -93,6 +93,12 @@ class Space:
         )
         return [reduce(operator.add, row) for row in terms]
 
+    def independent(self, z: Array) -> Array:
+        """The u of one case that gives this z."""
+        if self.factor is None:
+            return z
+        return jax.scipy.linalg.solve_triangular(self.factor, z, lower=True)
+
     def at(self, z: Rows) -> dict[str, Array]:
         """The random variables, each at its own z."""
         x = self._as_rows([group.to_x(group.take(z)) for group in self.groups], z)

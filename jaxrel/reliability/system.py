@@ -9,18 +9,20 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property, reduce
 from itertools import product
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrel.formulas import Values, graph
+from jaxrel.formulas import Formula, Values, graph
 from jaxrel.formulas.graph import Node
 from jaxrel.numerics.interval import FALLING, RISING
 from jaxrel.reliability.model import Model, random_variables
 
 MOST_COMPONENTS = 32
+COMPONENT = "the component"
 
 SWITCHES = frozenset({"min", "max", "abs"})
 _SMOOTH = RISING | FALLING | {"sub", "mul", "div", "pow", "integer_pow", "square", "input"}
@@ -88,6 +90,10 @@ class System:
             [[k in members for k in range(self.size)] for members in expand(self.logic)]
         )
 
+    @property
+    def is_series(self) -> bool:
+        return bool((self.sets(failing=True).sum(axis=1) == 1).all())
+
     @cached_property
     def _branches(self) -> dict[Node, np.ndarray]:
         switches = dict.fromkeys(switch for setting in self.settings for switch in setting)
@@ -95,14 +101,20 @@ class System:
 
 
 @cache
-def system_of(model: Model) -> System | None:
-    """None if the limit state has a jump or a wave in a variable, or too many components."""
-    random = frozenset(random_variables(model))
+def graph_of(model: Model) -> Node | None:
     try:
-        result = graph.read(model.limit_state, model.limit_state.names)
+        return graph.read(model.limit_state, model.limit_state.names)
     except graph.UnreadableError:
         return None
-    if not all(_is_piecewise_smooth(node, random) for node in graph.in_order(result)):
+
+
+@cache
+def system_of(model: Model) -> System | None:
+    """None if the limit state has a jump or a wave in a variable, or too many components."""
+    random, result = frozenset(random_variables(model)), graph_of(model)
+    if result is None or not all(
+        _is_piecewise_smooth(node, random) for node in graph.in_order(result)
+    ):
         return None
     settings: list[Setting] = []
 
@@ -174,3 +186,22 @@ def _sign(node: Node) -> int:
             lambda a, b: a * _sign(b), node.operands, -1 if node.operation == "neg" else 1
         )
     return 1
+
+
+@dataclass(frozen=True)
+class _Component:
+    system: System
+    names: tuple[str, ...]
+
+    def evaluate(self, values: Values, xp: ModuleType = jnp) -> Array:
+        return self.system.margin(jnp.asarray(values[COMPONENT]), values)
+
+
+@cache
+def component_model(model: Model) -> Model:
+    """The smooth model of the component whose number, from 0, is the parameter COMPONENT."""
+    system = system_of(model)
+    assert system
+    term = _Component(system, (*model.limit_state.names, COMPONENT))
+    margin = Formula(term.evaluate, term, model.limit_state.defaults)
+    return Model(margin, dict(model.variables), dict(model.correlation))

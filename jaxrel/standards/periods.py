@@ -17,7 +17,9 @@ ATTRIBUTE = "reference_period"
 ONE_YEAR = "1 year"
 ANNUAL_NAMES = {name: f"{name}_annual" for name in ("beta", "beta_opt", "beta_acc", "beta_target")}
 
-_OF_THE_MODEL = re.compile(r"d?(beta|pf)(_opt|_acc|_target|_form|_mean)?(_start|_history|_d_\w+)?")
+_OF_THE_MODEL = re.compile(
+    r"d?(beta|pf)(_opt|_acc|_target|_form|_mean|_component_\d+)?(_start|_history|_d_\w+)?"
+)
 _FIXED = {
     r"(beta|pf)_life(_independent)?": "the life",
     r"(beta|pf)_cumulative": "the years so far",

@@ -1,23 +1,37 @@
 """Several design parameters with their bounds, as a `[design]` table gives them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
-from pydantic import StrictFloat
+from pydantic import Field, StrictFloat
 
 from jaxrel.economics.objective import Objective
-from jaxrel.economics.several import Bounds, Design
+from jaxrel.economics.roughness import cost_graph
+from jaxrel.economics.several import Bounds, Design, Guide
+from jaxrel.economics.walls import walls_in
 from jaxrel.errors import InputError
+from jaxrel.formulas import graph
+from jaxrel.reliability.exact import FEW_VARIABLES
+from jaxrel.reliability.hasty import softened_beta
 from jaxrel.reliability.methods import Analysis
+from jaxrel.reliability.model import random_variables
+from jaxrel.reliability.system import system_of
 from jaxrel.study.validation import Keys
 
 _MOST_PARAMETERS = 20
+_MOST_CHOICES = 10_000
 
 
 class _Ends(Keys):
     lower: StrictFloat
     upper: StrictFloat
+
+
+class _List(Keys):
+    values: list[StrictFloat] = Field(min_length=1)
 
 
 def read_bounds(table: Mapping[str, Any], place: str) -> Bounds:
@@ -36,8 +50,15 @@ def read_bounds(table: Mapping[str, Any], place: str) -> Bounds:
 
 
 def checked_design(analysis: Analysis, objective: Objective, table: Mapping[str, Any]) -> Design:
-    bounds = read_bounds(table, "design")
-    names = [name for name, _, _ in bounds]
+    listed = {k: v for k, v in table.items() if isinstance(v, Mapping) and "values" in v}
+    bounds = read_bounds({k: v for k, v in table.items() if k not in listed}, "design")
+    lists = tuple((name, _read_list(entry, f"design.{name}")) for name, entry in listed.items())
+    if (choices := math.prod(len(values) for _, values in lists)) > _MOST_CHOICES:
+        raise InputError(
+            f"design has {choices:,} combinations of values, and the limit is {_MOST_CHOICES:,}. "
+            "Give some of the parameters lower and upper instead."
+        )
+    names = list(table)
     if len(names) > _MOST_PARAMETERS:
         raise InputError(
             f"design has {len(names)} parameters, and the limit is {_MOST_PARAMETERS}."
@@ -55,4 +76,32 @@ def checked_design(analysis: Analysis, objective: Objective, table: Mapping[str,
     for name in names:
         if name not in analysis.model.parameters:
             raise InputError(f"design.{name} is not read by the model. Use it there, or remove it.")
-    return Design(objective, bounds)
+    return Design(objective, bounds, lists, _walls(analysis, objective, bounds))
+
+
+def _read_list(entry: Mapping[str, Any], place: str) -> tuple[float, ...]:
+    values = entry["values"]
+    values = values.tolist() if hasattr(values, "tolist") else values
+    plain = {**entry, "values": list(values) if isinstance(values, tuple | range) else values}
+    return tuple(sorted(set(_List.read(plain, place).values)))
+
+
+@cache
+def _walls(analysis: Analysis, objective: Objective, bounds: Bounds) -> tuple[graph.Node, ...]:
+    """Of the cost, and of the limit state where it steps with the design alone."""
+    moving, system = [name for name, _, _ in bounds], system_of(analysis.model)
+    of_model = walls_in(system and system.result, moving, dict(analysis.model.variables))
+    return (*walls_in(cost_graph(objective), [*moving, *objective.readings]), *of_model)
+
+
+def guides(analysis: Analysis) -> list[Guide]:
+    """What the search can go by, the quickest first."""
+    itself, system = Guide(lambda values, _: analysis(values)), system_of(analysis.model)
+    if analysis.is_linear or system is None:
+        return [itself]
+    if analysis.method == "exact":
+        is_precise = system.size == 1 and len(random_variables(analysis.model)) <= FEW_VARIABLES
+        by_form = partial(softened_beta, replace(analysis, method="form"))
+        return [Guide(by_form, differs=1e-7 if is_precise else 5 * analysis.noise[0])]
+    softened = Guide(partial(softened_beta, analysis), has_kinks=system.size > 1)
+    return [softened, itself] if system.is_series else [itself]

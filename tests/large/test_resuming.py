@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 
 import jaxrel
+from jaxrel.large.tiles import Work
 
 formats = pytest.mark.parametrize("suffix", [".nc", ".zarr"])
 posix = pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs POSIX signals")

@@ -58,7 +58,7 @@ class _OverTime(ABC):
 
     def __call__(self, values: Values) -> Estimate:
         read = {name: jnp.asarray(values[name], float) for name in self.parameters}
-        return through_jacobians([self.attempts[0].solve], read)
+        return through_jacobians(self.attempts[:1], read)
 
 
 @cache

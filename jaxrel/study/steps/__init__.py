@@ -6,12 +6,13 @@ from jaxrel.errors import InputError, suggestion
 from jaxrel.study.steps.ageing import optimum_over_the_years
 from jaxrel.study.steps.annual import annual, reports_per_event
 from jaxrel.study.steps.codes import codes
+from jaxrel.study.steps.components import components
 from jaxrel.study.steps.design_point import design_point
 from jaxrel.study.steps.form_error import form_error
 from jaxrel.study.steps.implied_cost import implied_cost
 from jaxrel.study.steps.life_safety import life_safety, life_safety_rules
 from jaxrel.study.steps.lifetime import lifetime
-from jaxrel.study.steps.solving import net_benefit, optimum, reliability
+from jaxrel.study.steps.solving import error_estimate, net_benefit, optimum, reliability
 from jaxrel.study.steps.step import Step
 from jaxrel.study.steps.upgrade import decision
 from jaxrel.study.steps.yearly import yearly
@@ -30,6 +31,8 @@ OBJECTIVES: dict[str, Callable[[Study], Step]] = {
 OUTPUTS: dict[str, Callable[[Study], Step]] = {
     "costs": net_benefit,
     "design-point": design_point,
+    "components": components,
+    "error": error_estimate,
     "form-error": form_error,
     "lifetime": lifetime,
     "yearly": yearly,

@@ -1,7 +1,6 @@
 """The optimum over several design parameters, as a `[design]` table asks for it."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
@@ -17,9 +16,9 @@ from jaxrel.engine.cells import CellSolver, cell_map
 from jaxrel.engine.maps import flag_missing_gradients
 from jaxrel.errors import InputError
 from jaxrel.formulas import Values
-from jaxrel.reliability.hasty import can_be_hasty, hasty_beta
 from jaxrel.reliability.methods import Analysis
-from jaxrel.study.design import checked_design
+from jaxrel.reliability.system import system_of
+from jaxrel.study.design import checked_design, guides
 from jaxrel.study.steps.step import Job, Step
 from jaxrel.study.study import Study
 
@@ -32,14 +31,18 @@ def several(study: Study, objective: Objective, breakdown: bool) -> Step:
     names = (*design.objective.parameters, *study.model.parameters)
     reads = tuple(name for name in dict.fromkeys(names) if name not in design.names)
 
+    is_slow = analysis.is_costly or bool(design.walls) or system_of(study.model) is None
+
     def compute(job: Job) -> Results:
         solvers = [
-            CellSolver(_Solver(design, analysis, is_hasty, job.gradients, breakdown), batch)
-            for is_hasty, batch in [(True, 16)] * can_be_hasty(analysis) + [(False, 1)]
+            CellSolver(
+                _Solver(design, analysis, k, job.gradients, breakdown), 1 if k or is_slow else 16
+            )
+            for k in range(len(guides(analysis)))
         ]
         return flag_missing_gradients(cell_map(solvers, job.grid.only(reads), job.execution))
 
-    corners = [{name: np.asarray(ends[i]) for name, *ends in design.bounds} for i in (0, 1)]
+    corners = [{k: np.asarray(v) for k, v in corner.items()} for corner in design.extremes]
     variables = 4 + len(design.names)
     return Step(reads, compute, variables, objective.defaults, True, lambda _: corners)
 
@@ -48,13 +51,12 @@ def several(study: Study, objective: Objective, breakdown: bool) -> Step:
 class _Solver:
     design: Design
     analysis: Analysis
-    is_hasty: bool
+    guide: int
     gradients: tuple[str, ...]
     breakdown: bool
 
     def __call__(self, values: Values) -> dict[str, Array]:
-        judge = replace(self.analysis, thorough=True)
-        guide = partial(hasty_beta, self.analysis) if self.is_hasty else judge
+        judge, guide = self.analysis, guides(self.analysis)[self.guide]
 
         def beta(chosen: Values) -> tuple[Array, Optimum]:
             found = optimum_of_several(self.design, guide, judge, {**values, **chosen})

@@ -20,7 +20,13 @@ def reliability(study: Study) -> Step:
             raise InputError(f'{key} has no use with objective = "none". Remove one of them.')
 
     def compute(job: Job) -> Results:
-        return reliability_map(study.analysis, job.grid, job.execution, gradients=job.gradients)
+        return reliability_map(
+            study.analysis,
+            job.grid,
+            job.execution,
+            gradients=job.gradients,
+            error=_error_name(study),
+        )
 
     reads = study.analysis.model.parameters
     return Step(reads, compute, 3, has_gradients=True, extremes=lambda _: [{}])
@@ -70,6 +76,7 @@ def optimum(study: Study) -> Step:
             job.execution,
             gradients=job.gradients,
             breakdown=breakdown,
+            error=_error_name(study),
         )
 
     reads = (*(name for name in objective.parameters if name != "p"), *curve_parameters(study))
@@ -87,6 +94,19 @@ def net_benefit(study: Study) -> Step:
         return {"net_benefit": fields["benefit"] / fields["gamma"] - job.results["cost_opt"]}
 
     return Step(("benefit", "gamma"), compute, 5)
+
+
+def error_estimate(study: Study) -> Step:
+    """The first step gives it."""
+    require_objective(study, "error", "renewal", "serviceability", "none")
+    if study.settings.method != "exact":
+        raise InputError('outputs: "error" needs method = "exact". With "sampling", see pf_cov.')
+    return Step((), lambda _: {}, 1)
+
+
+def _error_name(study: Study) -> str | None:
+    is_wanted = "error" in study.settings.outputs and study.settings.method == "exact"
+    return "pf_cov" if study.analysis.is_sampled else "pf_error" if is_wanted else None
 
 
 def solver_of(study: Study) -> Step:

@@ -4,18 +4,14 @@ A stretch between two nodes is rough if the cost changes over it by other than i
 steps that cancel, or a narrow dip, do not show so; interval arithmetic on the formula finds those.
 """
 
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxrel.economics.objective import Objective
 from jaxrel.economics.roughness import cost_graph
-from jaxrel.engine.batches import Columns, kernel
-from jaxrel.engine.scan import Dips, Table, scan_cells
 from jaxrel.formulas import Values, graph
 from jaxrel.numerics import normal
 from jaxrel.numerics.interval import COMPARISONS, STAIRS, Interval
@@ -24,42 +20,24 @@ _MISMATCH = 1e-3  # of the terms' changes over a stretch; a smooth cost stays be
 _ROUNDING = 1e-13
 _NARROW = 1e-3  # in ln p. A stretch this narrow that shows a step is taken to hide no other.
 
-# What a scan notes at each node, as bits. All but the first are of the stretch that follows it.
-_DIP, _CANDIDATE, _ROUGH, _FALLS = 1, 2, 4, 8
+
+class Windows(NamedTuple):
+    """For each node, the nodes around it that may hold the minimum, if it `is_candidate`."""
+
+    is_candidate: Array
+    lower: Array
+    start: Array
+    upper: Array
+    is_rough: Array
+    bound: Array  # below which the cost there cannot go
+    costs: Array
 
 
-def scan_for_steps(
-    objective: Objective,
-    table: Table,
-    row_of_cell: np.ndarray,
-    values: Columns,
-    ceiling: np.ndarray,
-) -> Dips:
-    """Every dip and every rough stretch that may go below the lowest node, and below `ceiling`."""
-    given = {**values, "the ceiling": ceiling}
-    notes, lowest = scan_cells(partial(_notes, objective), table, row_of_cell, given)
-    cells, nodes = np.nonzero(notes & (_DIP | _CANDIDATE))
-    last, own = notes.shape[1] - 1, notes[cells, nodes]
-    is_rough = own & _CANDIDATE > 0
-    # A rough stretch takes its smooth neighbours along, whose dips it may have masked.
-    before, after = np.maximum(nodes - 1, 0), np.minimum(nodes + 1, last)
-    lower = np.where(is_rough & (notes[cells, before] & _CANDIDATE > 0), nodes, before)
-    goes_on = is_rough & (notes[cells, after] & _CANDIDATE == 0)
-    upper = np.minimum(after + goes_on, last)
-    # The start is a node away from a step, so that no rounding can put it on the dear side.
-    start = np.where(is_rough, np.where(own & _FALLS, upper, lower), nodes)
-    is_rough |= (own | notes[cells, before]) & _ROUGH > 0
-    return Dips(cells, lower, start, upper, lowest[cells], is_rough)
+def windows_of(
+    objective: Objective, log_p: Array, beta: Array, values: Values, ceiling: Array
+) -> Windows:
+    """Of one case: every dip and rough stretch that may go below the lowest node and `ceiling`."""
 
-
-@kernel("objective")
-def _notes(objective: Objective, log_p: Array, beta: Array, values: Values) -> tuple[Array, Array]:
-    return jax.vmap(partial(_notes_of_cell, objective))(log_p, beta, values)
-
-
-def _notes_of_cell(
-    objective: Objective, log_p: Array, beta: Array, values: Values
-) -> tuple[Array, Array]:
     def cost(point: list[Array]) -> Array:
         return objective.total({**values, "p": point[0]}, point[1:])
 
@@ -78,18 +56,23 @@ def _notes_of_cell(
     is_seen = shows & (jnp.diff(log_p) < _NARROW)
     bound = jnp.where(is_seen | ~jnp.isfinite(bound), at_ends - jnp.nan_to_num(size), bound)
 
-    lowest = costs.min()
-    ceiling = jnp.minimum(lowest, values["the ceiling"]) + rounding.min()
-    is_candidate = is_rough & (bound <= ceiling)
-    padded = jnp.pad(costs, 1, constant_values=jnp.inf)
-    is_dip = (costs < padded[:-2]) & (costs <= padded[2:])
+    ceiling = jnp.minimum(costs.min(), ceiling) + rounding.min()  # NaN if any cost is
+    may_win = is_rough & (bound <= ceiling)
+    before, after, next_too = (jnp.pad(may_win, (1, 2))[k : k + costs.size] for k in range(3))
+    padded, edged = jnp.pad(costs, 1, constant_values=jnp.inf), jnp.pad(costs, 1, mode="edge")
     # Between nodes a dip goes deeper by less than it rises to its higher neighbour.
-    edged = jnp.pad(costs, 1, mode="edge")
-    is_dip &= 2 * costs - jnp.maximum(edged[:-2], edged[2:]) <= ceiling
-    is_dip &= ~jnp.pad(is_candidate, (1, 0)) & ~jnp.pad(is_candidate, (0, 1))
-    of_stretch = _CANDIDATE * is_candidate + _ROUGH * is_rough + _FALLS * (jnp.diff(costs) < 0)
-    notes = (_DIP * is_dip + jnp.pad(of_stretch, (0, 1))) * ~jnp.isnan(lowest)
-    return notes.astype(jnp.int8), lowest
+    deepest = 2 * costs - jnp.maximum(edged[:-2], edged[2:])
+    is_dip = (costs < padded[:-2]) & (costs <= padded[2:]) & (deepest <= ceiling) & ~before
+
+    # A rough stretch takes its other neighbours along, whose dips it may have masked.
+    nodes, last = jnp.arange(costs.size), costs.size - 1
+    lower = jnp.maximum(nodes - jnp.where(after & before, 0, 1), 0)
+    upper = jnp.minimum(nodes + 1 + (after & ~next_too), last)
+    # Its start is a node away from it, so that no rounding can put it on the dear side of a step.
+    start = jnp.where(after, jnp.where(edged[2:] < costs, upper, lower), nodes)
+    touches_rough = jnp.pad(is_rough, (1, 0)) | jnp.pad(is_rough, (0, 1))
+    bound = jnp.where(after, jnp.pad(bound, (0, 1)), deepest)
+    return Windows(after | is_dip, lower, start, upper, touches_rough, bound, costs)
 
 
 def _by_intervals(objective: Objective, values: Values, points: list[Array]) -> tuple[Array, Array]:

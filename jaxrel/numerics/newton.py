@@ -1,0 +1,77 @@
+"""Newton's method for a minimum of a function that is made less smooth step by step.
+
+Each stage starts at the minimum of the one before, so it stays within Newton's reach also where
+the last one has all but a kink or a wall.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+_LONGEST_STEP = 0.3
+_LAST_STEP = 1e-7
+_MOST_STEPS = 200
+_HALVINGS = 30
+
+
+class Minimum(NamedTuple):
+    x: Array
+    value: Array
+    converged: Array
+
+
+class _State(NamedTuple):
+    x: Array
+    value: Array
+    stage: Array
+    steps: Array
+    is_minimum: Array
+
+
+def minimise(function: Callable[[Array, Array], Array], start: Array, stages: Array) -> Minimum:
+    """Of `function(x, stage)`, for each of `stages` in turn. It may be infinite beyond a wall."""
+
+    def advance(state: _State) -> _State:
+        def at(x: Array) -> Array:
+            return function(x, stages[state.stage])
+
+        def slope(x: Array) -> tuple[Array, tuple[Array, Array]]:
+            value, gradient = jax.value_and_grad(at)(x)
+            return gradient, (value, gradient)
+
+        hessian, (value, gradient) = jax.jacfwd(slope, has_aux=True)(state.x)
+        curvatures, axes = jnp.linalg.eigh(hessian)
+        # Where it curves down, the step goes downhill all the same.
+        step = axes @ (gradient @ axes / jnp.maximum(jnp.abs(curvatures), 1e-12))
+        length = jnp.abs(step).max()
+        step *= jnp.minimum(1, _LONGEST_STEP / length)
+
+        def halve(trial: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            return trial[0] / 2, at(state.x - step * trial[0] / 2), trial[2] + 1
+
+        def is_no_better(trial: tuple[Array, Array, Array]) -> Array:
+            return ~(trial[1] <= value + 1e-13 * jnp.abs(value)) & (trial[2] < _HALVINGS)
+
+        first = (jnp.full((), 2.0), jnp.full((), jnp.inf), jnp.zeros((), int))
+        share, lower, halvings = lax.while_loop(is_no_better, halve, first)
+        moves = halvings < _HALVINGS
+        is_settled = (
+            ~moves | (share * length < _LAST_STEP) | (gradient @ step < 1e-15 * jnp.abs(value))
+        )
+        is_minimum = (length < 1e-4) & (curvatures[0] > 1e-9 * jnp.minimum(curvatures[-1], 1))
+        x = jnp.where(moves, state.x - step * share, state.x)
+        return _State(
+            x, jnp.where(moves, lower, value), state.stage + is_settled, state.steps + 1, is_minimum
+        )
+
+    def unfinished(state: _State) -> Array:
+        return (state.stage < len(stages)) & (state.steps < _MOST_STEPS)
+
+    zero = jnp.zeros((), int)
+    last = lax.while_loop(
+        unfinished, advance, _State(start, jnp.zeros(()), zero, zero, jnp.array(False))
+    )
+    return Minimum(last.x, last.value, last.is_minimum & (last.stage == len(stages)))
