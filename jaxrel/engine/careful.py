@@ -42,16 +42,18 @@ def search(
     """The cells whose cost is defined, and their results. The table may have spared the tail."""
     no_ceiling = np.full(row_of_cell.size, np.inf)
     dips = _dips(request, table, row_of_cell, values, no_ceiling, _MOST_DIPS)
-    if curves.has_tail:  # a cell whose optimum may lie in it needs the tail's true values
-        rows = row_of_cell[dips.cell]
-        cells = dips.cell[curves.is_in_tail(table.curve[rows], table.log_p[rows, dips.upper])]
-        if cells.size:
-            rows, places = np.unique(row_of_cell[cells], return_inverse=True)
-            whole = table_of(curves, table.curve[rows], table.log_p[rows], TOLERANCE)
-            row_of_cell = row_of_cell.copy()
-            row_of_cell[cells] = len(table.curve) + places
-            table = Table(*map(np.concatenate, zip(table, whole, strict=True)))
-            dips = _dips(request, table, row_of_cell, values, no_ceiling, _MOST_DIPS)
+    nodes = np.arange(table.log_p.shape[1])
+    is_spared = curves.is_in_tail(table.curve[:, None], table.log_p)
+    # A cell whose optimum may lie in the tail needs true values there: if dear, only so far.
+    while (in_tail := is_spared[row_of_cell[dips.cell], dips.upper]).any():
+        reach = np.full(len(table.curve), -1)
+        upper = dips.upper[in_tail] if curves.spec.source.is_costly else nodes.size
+        np.maximum.at(reach, row_of_cell[dips.cell[in_tail]], upper)
+        rows, places = np.nonzero(is_spared & (nodes <= reach[:, None]))
+        found = curves.read(table.curve[rows], table.log_p[rows, places, None], TOLERANCE)
+        table.beta[rows, :, places], is_spared[rows, places] = found.beta[..., 0], False
+        table = table._replace(beta=bounded(table.beta))
+        dips = _dips(request, table, row_of_cell, values, no_ceiling, _MOST_DIPS)
     return _lowest(request, curves, table, row_of_cell, values, dips)
 
 

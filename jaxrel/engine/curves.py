@@ -147,7 +147,8 @@ class Curves:
         return self.spec.pilot is not None
 
     def is_in_tail(self, curves: np.ndarray, log_p: np.ndarray) -> np.ndarray:
-        return np.asarray(log_p - self._shifts[curves].min(axis=1) > self._last[curves] + 1e-9)
+        is_beyond = log_p - self._shifts[curves].min(axis=-1) > self._last[curves] + 1e-9
+        return np.asarray(is_beyond & self.has_tail)
 
     def scan_nodes(self, curves: np.ndarray, count: int) -> np.ndarray:
         """ln p from bound to bound, with four nodes in five where any reading is not negligible."""
@@ -164,16 +165,23 @@ class Curves:
 
     def _where_negligible(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
         """A curve is surveyed only as far as it matters, where few nodes can describe it."""
-        log_p = np.linspace(
-            first, last, 9 if self.spec.are_many or not self.has_tail else 24, axis=1
-        )
-        solver = self.spec.pilot or self.spec.source
-        found = solve_curves(solver, self._columns, np.exp(log_p), (), in_turn=False)
-        beta = with_certainties(found.beta.reshape(log_p.size, -1), found.status)
-        beta = beta[:, 0].reshape(-1, self.count).T
-        if self.has_tail:
-            beta = bounded(beta)
-        return _last_below(NEGLIGIBLE_BETA - 1, log_p, beta)
+        spec = self.spec
+        # Sampling is the dearest in the tail, and the least precise there.
+        level = NEGLIGIBLE_BETA - (2 if spec.source.is_sampled else 1)
+
+        def crossing(log_p: np.ndarray) -> np.ndarray:
+            p = np.exp(log_p)
+            found = solve_curves(spec.pilot or spec.source, self._columns, p, (), in_turn=False)
+            beta = with_certainties(found.beta.reshape(p.size, -1), found.status)
+            beta = beta[:, 0].reshape(-1, self.count).T
+            return _last_below(level, log_p, bounded(beta) if spec.pilot else beta)
+
+        if spec.are_many or not spec.pilot:
+            return crossing(np.linspace(first, last, 9, axis=1))
+        # Twice, for β may rise without bound just beyond, where failure becomes impossible.
+        rough, step = crossing(np.linspace(first, last, 17, axis=1)), (last - first) / 16
+        around = np.maximum(rough - step, first), np.minimum(rough + step, last)
+        return crossing(np.linspace(*around, 17, axis=1))
 
     def _interpolate(self, curves: np.ndarray, log_p: np.ndarray, gradients: bool) -> Readings:
         t = ((log_p - self._middle[curves]) / self._half[curves])[:, None]

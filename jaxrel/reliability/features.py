@@ -28,6 +28,7 @@ from jaxrel.reliability.system import Setting, graph_of, live_nodes, live_operan
 # ordinary formulas, and a feature as narrow as a stretch is many times steeper.
 _STEEPEST = 4.0
 _MOST_AXES, _FEATURES_PER_AXIS = 12, 3
+_MOST_VARIABLES = 30
 _RUNGS = 33  # four rounds of them find a feature to 1e-5 in u
 _OWN = "its own component"
 
@@ -61,15 +62,16 @@ def shape_within(g: LimitState, radius: Array, stretches: int) -> Shape:
     return Shape(is_resolved, ~((sampled > 0).any(axis=1) & (sampled < 0).any(axis=1)).any(axis=0))
 
 
-def features_near(g: LimitState, u: Array) -> Array:
+def features_near(g: LimitState, u: Array) -> tuple[Array, np.ndarray]:
     """Of one case: points where g may dip between samples, on the suspects' axes through u.
 
     Each is found by narrowing, again and again, the stretch whose bound promises the nearest failure.
+    The second result flags each point's own axis.
     """
     space, result = g.space, graph_of(g.space.model)
     rows = np.flatnonzero(np.isin(space.names, suspects(space.model)))[:_MOST_AXES]
-    if result is None or not rows.size:
-        return jnp.zeros((0, g.size))
+    if result is None or not rows.size or g.size > _MOST_VARIABLES:
+        return jnp.zeros((0, g.size)), np.zeros((0, g.size), bool)
     z = jnp.asarray(space.correlated(u))
     known, slope = {**space.values, **space.constants}, jnp.linalg.norm(jax.grad(g)(u))
     slope = jnp.where(slope > 0, slope, 1)
@@ -98,8 +100,9 @@ def features_near(g: LimitState, u: Array) -> Array:
         found = jax.vmap(lambda ends: lax.scan(narrow, ends, length=3)[0].mean())(starts)
         return jnp.where(is_own, found[:, None], z)
 
-    points = jax.vmap(along_axis)(np.eye(g.size, dtype=bool)[rows]).reshape(-1, g.size)
-    return space.independent(points.T).T
+    axes = np.eye(g.size, dtype=bool)[rows]
+    points = jax.vmap(along_axis)(axes).reshape(-1, g.size)
+    return space.independent(points.T).T, np.repeat(axes, _FEATURES_PER_AXIS, axis=0)
 
 
 def _slopes_on_axes(

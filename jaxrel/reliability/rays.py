@@ -4,6 +4,9 @@ It casts rays in many directions, descends from where they first meet failure, a
 corners. It is for one case at a time.
 """
 
+from dataclasses import dataclass
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +15,7 @@ from jax import Array, lax
 from jaxrel.numerics.control import choose
 from jaxrel.numerics.directions import axes, scattered
 from jaxrel.numerics.roots import bisect
+from jaxrel.numerics.vector import Vector
 from jaxrel.reliability.corner import find_corner
 from jaxrel.reliability.features import features_near
 from jaxrel.reliability.hlrf import Candidate, descend
@@ -24,19 +28,41 @@ _RAYS = 192
 _STARTS = 15
 _CORNERS = 3
 _MOST_STEPS, _NEWTON_STEPS = 200, 40
-_MOST_FOR_NEWTON = 30  # variables
+
+
+@dataclass(frozen=True)
+class _Held(LimitState):
+    """g with some of the variables held at `z`, a column for each descent."""
+
+    is_held: Any = None
+    z: Any = None
+
+    def point(self, u: Array) -> Array:
+        return self.space.independent(
+            jnp.where(self.is_held, self.z, jnp.asarray(self.space.correlated(u)))
+        )
+
+    def linearised(self, u: Vector) -> tuple[Array, Vector]:
+        point, pull_back = jax.vjp(self.point, u.array)
+        value, gradient = super().linearised(Vector.of(point))
+        return value, Vector.of(pull_back(gradient.array)[0])
 
 
 def search_everywhere(g: LimitState, *, has_corners: bool) -> Search:
     ray_points, ray_hits = _cast_rays(g)
     # Off the origin, which is on every plane of symmetry and so leads to saddles.
-    features = features_near(g, ray_points[0])
+    features, axes_held = features_near(g, ray_points[0])
     starts = jnp.concatenate([0.01 * scattered(1, g.size), ray_points, features])
-    ends = descend(g, starts.T, _MOST_STEPS)
-    if len(features) and g.size <= _MOST_FOR_NEWTON:  # a narrow one curves too sharply for the rest
-        again = jnp.where(ends.converged, ends.u, starts.T)
-        sharp = descend(g, again, _NEWTON_STEPS, with_hessian=True)
-        ends = choose(sharp.converged & ~ends.converged, sharp, ends)
+    if len(features):
+        # A descent would slide off a narrow feature, so at first its variable is held on it.
+        is_held = np.pad(axes_held, ((len(starts) - len(features), 0), (0, 0))).T
+        held = _Held(
+            g.space, g.component, g.side, is_held, jnp.asarray(g.space.correlated(starts.T))
+        )
+        first = descend(held, starts.T, _MOST_STEPS)
+        ends = descend(g, held.point(first.u), _NEWTON_STEPS, with_hessian=True)
+    else:
+        ends = descend(g, starts.T, _MOST_STEPS)
     crossed = is_crossed(g, ends.u, ends.distance)
     ends = Candidate(ends.u.T, ends.distance, ends.converged & crossed)
     is_corner = jnp.zeros(len(starts), bool)
