@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 import psutil
 
-GROUPS = ("maps", "features", "life_cycle", "calibration", "large")
+GROUPS = ("structures", "maps", "features", "life_cycle", "calibration", "large")
 
 
 def _figure(ratio: float) -> str:

@@ -28,7 +28,7 @@ def confirmed_points(analysis: Analysis, columns: Columns, count: int) -> Found:
         return solve_points(analysis, columns, count)[:2]
 
     read = {name: columns[name] for name in analysis.parameters}
-    return with_retries([hastily, in_full], read, count, lambda found: found[1] != Status.OK)
+    return with_retries([hastily, in_full], read, count, lambda found, _: found[1] != Status.OK)
 
 
 @kernel("analysis")

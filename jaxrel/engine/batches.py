@@ -86,14 +86,14 @@ def with_retries(
     attempts: Sequence[Callable[[Columns, int], Tree]],
     columns: Columns,
     count: int,
-    is_open: Callable[[Tree], np.ndarray],
+    is_due: Callable[[Tree, int], np.ndarray],
 ) -> Tree:
-    """Each attempt gets only the rows that those before it left open."""
+    """Each attempt gets only the rows for which it `is_due`, given its number."""
     # Every column at full length, so that one compilation serves whichever of them vary.
     full = {name: np.broadcast_to(column, count) for name, column in columns.items()}
     found = attempts[0](full, count)
-    for attempt in attempts[1:]:
-        if (rows := np.flatnonzero(is_open(found))).size:
+    for number, attempt in enumerate(attempts[1:], 1):
+        if (rows := np.flatnonzero(is_due(found, number))).size:
             put(found, rows, attempt(take(full, rows), rows.size))
     return found
 

@@ -27,7 +27,7 @@ def cell_map(solvers: Sequence[CellSolver], fields: Fields, execution: Execution
 
     def solve(block: Block) -> Results:
         columns = block.per_cell(fields)
-        return with_retries(attempts, columns, block.groups, lambda r: ~is_solved(r["status"]))
+        return with_retries(attempts, columns, block.groups, lambda r, _: ~is_solved(r["status"]))
 
     return map_blocks(solve, fields, fields, 8 * solvers[0].batch, execution)
 

@@ -30,7 +30,9 @@ def solve_points(
 ) -> Points:
     attempts = [partial(_attempt, attempt, gradients) for attempt in source.attempts]
     read = {name: columns[name] for name in source.parameters}
-    return with_retries(attempts, read, count, lambda points: deserves_retry(points.status))
+    return with_retries(
+        attempts, read, count, lambda points, k: source.attempts[k].is_due(points.status)
+    )
 
 
 def solve_curves(

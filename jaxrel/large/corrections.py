@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from jaxrel.economics.roughness import is_rough
 from jaxrel.engine.batches import Results
 from jaxrel.engine.blocks import Fields
 from jaxrel.formulas import Formula, formula
@@ -19,12 +20,17 @@ from jaxrel.large.contents import Contents
 from jaxrel.large.fingerprint import fingerprint
 from jaxrel.large.layout import Layout
 from jaxrel.large.tally import Tally
+from jaxrel.reliability.builtin import is_built_in
+from jaxrel.reliability.features import suspects
+from jaxrel.reliability.system import is_smooth
+from jaxrel.status import Status
 from jaxrel.storage.draft import Draft
 from jaxrel.storage.partial import PartialRun, Record
 from jaxrel.storage.tiling import shape_of
 from jaxrel.study.load_events import has_load_rate
 from jaxrel.study.plan import Plan
 from jaxrel.study.steps.annual import annual_indices
+from jaxrel.study.steps.solving import objective_of
 from jaxrel.study.study import Study
 
 
@@ -32,7 +38,7 @@ class Correction(NamedTuple):
     """Its `name` is stored, and which studies it `concerns` is part of their fingerprints.
 
     So neither may change once it is released. Of such a study, it `outdates` the tiles with these
-    parameters. `adds` gives its new results from those stored, for a tile that is kept, and
+    parameters, and those with any of its `statuses`. `adds` gives its new results from those stored, for a tile that is kept, and
     `new_coordinates` the derived parameters that the study did not read before.
     """
 
@@ -41,6 +47,7 @@ class Correction(NamedTuple):
     outdates: Callable[[Study, Fields], bool] = lambda study, fields: True
     adds: Callable[[Study, Results, Fields], Results] = lambda study, results, fields: {}
     new_coordinates: Callable[[Study], set[str]] = lambda study: set()
+    statuses: tuple[Status, ...] = ()
 
 
 def _ignored_the_rate(study: Study, fields: Fields) -> bool:
@@ -59,7 +66,30 @@ def _unread_rate(study: Study) -> set[str]:
     return {"load_rate"} if isinstance(values["load_rate"], Formula) and not was_read else set()
 
 
+def _has_own_costs(study: Study) -> bool:
+    keys = study.settings
+    return keys.total_cost is not None or keys.construction_cost is not None
+
+
+def _has_rough_costs(study: Study, fields: Fields) -> bool:
+    return bool(study.settings.design) or is_rough(objective_of(study, "renewal"))
+
+
+def _has_own_model(study: Study) -> bool:
+    return not is_built_in(study.model)
+
+
+def _was_searched_otherwise(study: Study, fields: Fields) -> bool:
+    """FORM and sampling on a plain smooth limit state give what they gave."""
+    is_plain = is_smooth(study.model) and not suspects(study.model)
+    return study.settings.method == "sorm" or not is_plain
+
+
 CORRECTIONS = (
+    Correction("cost-steps", _has_own_costs, _has_rough_costs),
+    Correction(
+        "hidden-failure", _has_own_model, _was_searched_otherwise, statuses=(Status.AT_BOUND,)
+    ),
     Correction("load-rate", has_load_rate, _ignored_the_rate, annual_indices, _unread_rate),
 )
 
@@ -92,7 +122,8 @@ def bring_up_to_date(
     kept = {}
     for number, record in records.items():
         fields = plan.grid.region(old.tiling.region(number)).fields
-        if not any(correction.outdates(plan.study, fields) for correction in lacking):
+        is_doubted = any(s.label in record["counts"] for each in lacking for s in each.statuses)
+        if not is_doubted and not any(each.outdates(plan.study, fields) for each in lacking):
             stored = old.read(old.tiling.region(number), as_begun)
             results = stored | _added(lacking, plan.study, stored, fields)
             kept[number] = _copy(record, results, new, template)

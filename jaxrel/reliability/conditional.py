@@ -60,4 +60,4 @@ def exact_by_conditioning(
     # Where failure is the likelier, it is survival that has to be right.
     error *= jnp.maximum(1, 1 / jnp.expm1(-log_pf))
     is_sound = (error < SMOOTH_TOLERANCE) & (spread > 0) & (log_pf < -1e-7)
-    return estimate(-normal.quantile_from_log(log_pf), ok_if(is_sound))
+    return estimate(-normal.quantile_from_log(log_pf), ok_if(is_sound, Status.IMPRECISE))

@@ -27,7 +27,7 @@ from jaxrel.reliability.lines import (
     over_all_crossings,
     principal_axes,
 )
-from jaxrel.reliability.mixture import Mixture, mixture_around
+from jaxrel.reliability.mixture import Mixture, has_steady_variables, mixture_around
 from jaxrel.reliability.model import Model, random_variables
 from jaxrel.reliability.sorm import paraboloid
 from jaxrel.reliability.space import standardised
@@ -78,7 +78,9 @@ def by_gauss_hermite(rules: Pair, model: Model, values: Values, located: Located
 
     has_rival = found.rival < jnp.hypot(found.distance, REACH)
     status = jnp.where(
-        located.status == Status.OK, ok_if((error < tolerance) & ~has_rival), located.status
+        located.status == Status.OK,
+        ok_if((error < tolerance) & ~has_rival, Status.IMPRECISE),
+        located.status,
     )
     return estimate(beta, status, 0.0 if is_few else _of_pf(error, beta))
 
@@ -96,11 +98,13 @@ def by_sobol(effort: Effort, model: Model, values: Values, located: Located) -> 
     located = located._replace(search=located.search._replace(distance=distance))
     can_start = located.search.is_failure.any() if is_thorough else located.status == Status.OK
 
+    may_be_narrow = is_thorough and not has_steady_variables(g.frozen)  # along the lines
+
     def add_chunk(tally: _Tally) -> _Tally:
         points = sobol(tally.chunks, size - 1)
 
         def add_centre(centre: Array, sums: Failure) -> Failure:
-            ladder = _fine_ladder(distance, size) if is_thorough else _ladder(mixture, centre)
+            ladder = _fine_ladder(distance, size) if may_be_narrow else _ladder(mixture, centre)
             failure = over_all_crossings(g, mixture.lines(centre, points), ladder)
             by_copy = (part.reshape(SOBOL_COPIES, -1).mean(axis=1) for part in failure)
             return Failure(*map(jnp.add, sums, by_copy))
@@ -123,8 +127,10 @@ def by_sobol(effort: Effort, model: Model, values: Values, located: Located) -> 
         is_net = (tally.chunks & (tally.chunks - 1) == 0) & (
             tally.chunks >= (16 if is_thorough else 2)
         )
+        if size <= FEW_VARIABLES:  # points are cheap, so it aims higher than it must
+            allowed /= jnp.where(tally.chunks < 64, 4, 1)
         # At best the error falls as fast as the points grow.
-        is_hopeless = (tally.chunks >= 32) & ~(error * tally.chunks < allowed * _MOST_CHUNKS)
+        is_hopeless = (tally.chunks >= 64) & ~(error * tally.chunks < allowed * _MOST_CHUNKS)
         return can_start & ~(is_net & ((error < allowed) | is_hopeless))
 
     nothing = Failure(*jnp.zeros((len(Failure._fields), SOBOL_COPIES)))

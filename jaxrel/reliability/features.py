@@ -29,7 +29,7 @@ from jaxrel.reliability.system import Setting, graph_of, live_nodes, live_operan
 _STEEPEST = 4.0
 _MOST_AXES, _FEATURES_PER_AXIS = 12, 3
 _MOST_VARIABLES = 30
-_RUNGS = 33  # four rounds of them find a feature to 1e-5 in u
+_RUNGS = 65  # four rounds of them find a feature to 1e-6 in u
 _OWN = "its own component"
 
 
@@ -69,17 +69,24 @@ def features_near(g: LimitState, u: Array) -> tuple[Array, np.ndarray]:
     The second result flags each point's own axis.
     """
     space, result = g.space, graph_of(g.space.model)
-    rows = np.flatnonzero(np.isin(space.names, suspects(space.model)))[:_MOST_AXES]
+    names = [name for name in suspects(space.model) if result and name in result.inputs][
+        :_MOST_AXES
+    ]
+    rows = np.flatnonzero(np.isin(space.names, names))
     if result is None or not rows.size or g.size > _MOST_VARIABLES:
         return jnp.zeros((0, g.size)), np.zeros((0, g.size), bool)
     z = jnp.asarray(space.correlated(u))
-    known, slope = {**space.values, **space.constants}, jnp.linalg.norm(jax.grad(g)(u))
-    slope = jnp.where(slope > 0, slope, 1)
+    known, gradient = (
+        {**space.values, **space.constants},
+        jax.grad(lambda z: g.margin(space.at(z)))(z),
+    )
 
     def promise(is_own: Array, rungs: Array) -> Array:
         """For each stretch, the squared distance of failure if g were linear in the others."""
         x = space.at(jnp.where(is_own[:, None], rungs, z[:, None]))
-        between = {name: Interval(column[:-1], column[1:]) for name, column in x.items()}
+        # Only the suspects are intervals, which keeps the program small.
+        between = {k: Interval(v[:-1], v[1:]) if k in names else v[1:] for k, v in x.items()}
+        slope = jnp.linalg.norm(jnp.where(is_own, 1e-6 * gradient, gradient)) + 1e-300
         lower, upper = graph.evaluate(result, known | between, graph.on_intervals)
         rest = (
             jnp.linalg.norm(jnp.where(is_own, 0, z))
@@ -90,14 +97,16 @@ def features_near(g: LimitState, u: Array) -> tuple[Array, np.ndarray]:
         )
 
     def along_axis(is_own: Array) -> Array:
-        def narrow(ends: Array, _: None) -> tuple[Array, None]:
-            rungs = jnp.linspace(*ends, _RUNGS)
-            return rungs[jnp.argmin(promise(is_own, rungs)) + jnp.arange(2)], None
+        def narrow(ends: Array, turn: Array) -> tuple[Array, None]:
+            rungs = jnp.linspace(*ends, _RUNGS, axis=1)
+            promises = jax.vmap(promise, (None, 0))(is_own, rungs)
+            # The first round shares out the best dips. Then each is narrowed by itself.
+            dips, exist = lowest_dips(promises[0], _FEATURES_PER_AXIS)
+            best = jnp.where(turn == 0, jnp.where(exist, dips, dips[0]), promises.argmin(axis=1))
+            return jnp.take_along_axis(rungs, best[:, None] + jnp.arange(2), axis=1).T, None
 
-        rungs = jnp.linspace(-7, 7, 2 * _RUNGS)
-        best, exist = lowest_dips(promise(is_own, rungs), _FEATURES_PER_AXIS)
-        starts = rungs[jnp.where(exist, best, best[0])[:, None] + jnp.arange(2)]
-        found = jax.vmap(lambda ends: lax.scan(narrow, ends, length=3)[0].mean())(starts)
+        whole = jnp.outer(jnp.array([-7.0, 7.0]), jnp.ones(_FEATURES_PER_AXIS))
+        found = lax.scan(narrow, whole, jnp.arange(4))[0].mean(axis=0)
         return jnp.where(is_own, found[:, None], z)
 
     axes = np.eye(g.size, dtype=bool)[rows]
@@ -214,3 +223,18 @@ def _peaks(model: Model) -> tuple[Node, ...]:
             sharpened.add(node.operands[1])
     turning = (n for n in nodes if n in sharpened and (_is_even_power(n) or n.operation == "abs"))
     return tuple(node.operands[0] for node in turning if node.operands[0].inputs & random)
+
+
+@cache
+def terms(model: Model) -> np.ndarray:
+    """Flags of the variables in each term of a sum that has several, such as a load's factors."""
+    result, names = graph_of(model), random_variables(model)
+    assert result
+    sums = [node for node in graph.in_order(result) if node.operation in ("add", "sub")]
+    parts = (
+        part for node in sums for part in node.operands if part.operation not in ("add", "sub")
+    )
+    rows = dict.fromkeys(tuple(name in part.inputs for name in names) for part in parts)
+    return np.array([row for row in rows if 1 < sum(row) < len(names)], float).reshape(
+        -1, len(names)
+    )

@@ -171,7 +171,9 @@ def _exact(analysis: Analysis) -> list[Attempt]:
             Attempt(partial(exact_by_conditioning, model, **rule), batch)
             for rule, batch in _CONDITIONAL_RULES
         ]
-    return [*alone, *several, general]
+    # These search as the one before them did, so they can only mend its quadrature.
+    finer = [each._replace(mends=Status.IMPRECISE) for each in (*alone[-1:], *several)]
+    return [*alone[:-1], *finer, general]
 
 
 def _lines_batch(grid: Pair) -> int:

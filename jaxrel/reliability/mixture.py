@@ -119,10 +119,17 @@ def _clear_of_features(g: LimitState, direction: Array) -> Array:
 
     Otherwise they are tilted, since a face along the lines would be a jump between them.
     """
-    steady = g.space.independent(jnp.asarray(g.space.correlated(direction)) * ~_suspect_flags(g))
-    tilted = direction + 0.35 * scattered(1, g.size)[0]
-    chosen = jnp.where(jnp.linalg.norm(steady) > 0.1, steady, tilted)
+    if has_steady_variables(g):
+        moving = jnp.asarray(g.space.correlated(direction)) + 1e-9
+        chosen = g.space.independent(moving * ~_suspect_flags(g))
+    else:
+        chosen = direction + 0.35 * scattered(1, g.size)[0]
     return chosen / jnp.linalg.norm(chosen)
+
+
+def has_steady_variables(g: LimitState) -> bool:
+    """Whether some variables may have narrow features, and others are known to have none."""
+    return 0 < _suspect_flags(g).sum() < g.size
 
 
 def _guard(g: LimitState, nearest: Array, distance: Array) -> tuple[Array, Array]:

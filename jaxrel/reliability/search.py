@@ -1,12 +1,12 @@
 """The nearest design point of a smooth limit state or component. Here the origin is safe.
 
 A limit state that is monotone in every variable can still have several design points, about one
-for each variable that can lead. So the searches set out from each variable's axis. The quick one
+for each variable or product that can lead. So the searches set out from each of those. The quick one
 descends once and only probes from there; the wide one descends from them all.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,7 +16,7 @@ from jaxrel.numerics.control import choose
 from jaxrel.numerics.directions import scattered, tilted_axes
 from jaxrel.numerics.vector import Vector, for_all, total
 from jaxrel.reliability.estimate import ok_if, side_of_origin
-from jaxrel.reliability.features import shape_within, suspects
+from jaxrel.reliability.features import shape_within, suspects, terms
 from jaxrel.reliability.hlrf import Candidate, descend
 from jaxrel.reliability.space import LimitState
 from jaxrel.status import Status
@@ -98,7 +98,7 @@ def is_clear(g: LimitState, design_point: Array, radius: Array) -> Array:
     either close in on the design point or come to rest where g is well above 0.
     """
     target = Vector.of(design_point)
-    target, senses = target * (radius / (target.length + 1e-300)), _towards(design_point)
+    target = target * (radius / (target.length + 1e-300))
 
     def hop(_: int, state: tuple[Vector, Array, Array]) -> tuple[Vector, Array, Array]:
         u, is_safe, _ = state  # type: ignore[assignment]
@@ -112,34 +112,30 @@ def is_clear(g: LimitState, design_point: Array, radius: Array) -> Array:
         is_at_rest = (value > 0.2 * slope) & (value > 10 * fall)
         return landing, is_safe & (value > -SLACK * slope), closes_in | is_at_rest
 
-    def probe(is_clear: Array, direction: Array) -> tuple[Array, None]:
-        start = Vector.of(senses * for_all(direction, g.cases) * radius)
-        _, is_safe, is_settled = lax.fori_loop(0, _HOPS, hop, (start, is_clear, is_clear))
+    def probe(is_clear: Array, start: _Start) -> tuple[Array, None]:
+        u = Vector.of(start.on_sphere(design_point, radius))
+        _, is_safe, is_settled = lax.fori_loop(0, _HOPS, hop, (u, is_clear, is_clear))
         return is_safe & is_settled, None
 
     shape = shape_within(g, radius, _QUICK_STRETCHES)
     is_regular = jnp.broadcast_to(shape.is_resolved & shape.is_monotone, g.cases)
-    return lax.scan(probe, is_regular, _leading_directions(g.size))[0]
+    return lax.scan(probe, is_regular, _starts(g, widely=False))[0]
 
 
 def search_widely(g: LimitState, reach: float = 0.0) -> Search:
-    """Descents from the origin and from every axis. It vouches for `reach` beyond its result."""
-    directions = _leading_directions(g.size)
-    if suspects(g.space.model):  # it may fail on either side of them
-        directions = np.concatenate([tilted_axes(g.size), scattered(g.size + 4, g.size)])
-    # The first is just off the origin, which is on every plane of symmetry and so leads to saddles.
-    directions = np.concatenate([0.003 * scattered(1, g.size), directions])
+    """Descents from the origin and from every lead. It vouches for `reach` beyond its result."""
+    starts = _starts(g, widely=True)
 
-    def from_start(nearest: Candidate, direction: Array) -> tuple[Candidate, Candidate]:
+    def from_start(nearest: Candidate, start: _Start) -> tuple[Candidate, Candidate]:
         radius = jnp.where(nearest.converged, jnp.maximum(nearest.distance, 1), 3.0)
-        start = _towards(nearest.u) * for_all(direction, g.cases) * radius
-        end = descend(g, start, _WIDE_STEPS, jnp.where(nearest.converged, nearest.u, jnp.nan))
-        is_first = (direction == directions[0]).all()
+        u = start.on_sphere(nearest.u, radius)
+        end = descend(g, u, _WIDE_STEPS, jnp.where(nearest.converged, nearest.u, jnp.nan))
+        is_first = (start.direction == starts.direction[0]).all()
         is_nearer = end.converged & ~(nearest.converged & (nearest.distance <= end.distance))
         return choose(is_nearer | is_first, end, nearest), end
 
     nothing = Candidate(jnp.zeros((g.size, *g.cases)), jnp.zeros(g.cases), jnp.zeros(g.cases, bool))
-    nearest, ends = lax.scan(from_start, nothing, directions)
+    nearest, ends = lax.scan(from_start, nothing, starts)
     # Where g is monotone, nothing fails unless the worst corner of the box does.
     worst = FARTHEST * _towards(nearest.u)
     beyond = jnp.where(
@@ -193,6 +189,25 @@ def _towards(u: Array) -> Array:
     return jnp.where(u < 0, -1.0, 1.0)
 
 
-def _leading_directions(size: int) -> np.ndarray:
-    """In the orthant of failure, each axis; and the opposite diagonal, where two signs may flip."""
-    return np.concatenate([np.eye(size), -np.ones((1, size)) / np.sqrt(size)])
+class _Start(NamedTuple):
+    """A direction, whose signs count from the orthant of a design point; or a row for each."""
+
+    direction: Any
+    is_lead: Any  # whether it flags variables that lead together, in their ratios at that point
+
+    def on_sphere(self, design_point: Array, radius: Array) -> Array:
+        u = for_all(self.direction, radius.shape) * _towards(design_point)
+        led = u * (jnp.abs(design_point) + 1e-100)
+        return jnp.where(self.is_lead, led / lengths(led[None])[0], u) * radius
+
+
+def _starts(g: LimitState, *, widely: bool) -> _Start:
+    """Each variable and each term in the lead; and the opposite diagonal, where two signs flip."""
+    leads = np.concatenate([np.eye(g.size), terms(g.space.model)])
+    others = -np.ones((1, g.size)) / np.sqrt(g.size)
+    if widely and suspects(g.space.model):  # it may fail on either side of them
+        others = np.concatenate([tilted_axes(g.size), scattered(4, g.size)])
+    # A descent first starts just off the origin, which is on every plane of symmetry.
+    origin = 0.003 * scattered(1, g.size) if widely else np.zeros((0, g.size))
+    is_lead = np.repeat([False, True, False], [len(origin), len(leads), len(others)])
+    return _Start(np.concatenate([origin, leads, others]), is_lead)

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from jaxrel.formulas import Values
-from jaxrel.reliability.estimate import Estimate
+from jaxrel.numerics import AnyArray
+from jaxrel.reliability.estimate import Estimate, deserves_retry
+from jaxrel.status import Status
 
 
 class Attempt(NamedTuple):
@@ -20,6 +22,12 @@ class Attempt(NamedTuple):
     solve_along: Callable[[Values], Estimate] | None = None
     takes_columns: bool = False
     has_edges: bool = False
+    mends: Status | None = None  # the only failure that it can, if not any
+
+    def is_due(self, status: AnyArray) -> AnyArray:
+        """Whether it might do better than the attempts before it."""
+        due: AnyArray = deserves_retry(status) if self.mends is None else status == self.mends
+        return due
 
 
 class Solver(Protocol):

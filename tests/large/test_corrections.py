@@ -84,3 +84,19 @@ def test_a_release_without_a_runs_correction_refuses_it(study, stop_halfway, mon
     monkeypatch.setattr(corrections, "CORRECTIONS", ())
     with pytest.raises(jaxrel.InputError, match="--restart"):
         jaxrel.run(study, output=tmp_path / "map.nc", load_rate=10)
+
+
+@pytest.mark.parametrize(
+    ("cost", "is_kept"), [("1 + c1_c0 * p**2", True), ("1 + c1_c0 * p + 0.05 * (p > 4)", False)]
+)
+def test_only_tiles_with_a_rough_cost_are_done_again(
+    study, stop_halfway, finished_tiles, computed, monkeypatch, tmp_path, cost, is_kept
+):
+    output = tmp_path / "map.nc"
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr(corrections, "CORRECTIONS", ())
+        stop_halfway(study, output, construction_cost=cost)
+    assert 0 in finished_tiles(output)
+    computed.clear()
+    jaxrel.run(study, output=output, construction_cost=cost).close()
+    assert (0 not in computed) == is_kept

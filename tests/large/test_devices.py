@@ -76,3 +76,22 @@ def test_each_method_lowers_for_cuda(monkeypatch, method):
     monkeypatch.setattr(batches.Kernel, "__call__", lower_and_stop)
     with pytest.raises(Lowered):
         jaxrel.sweep("permanent-variable", objective="none", method=method, p=[3, 4])
+
+
+def test_jaxs_default_device_is_honoured(python):
+    script = """
+import jax, jaxrel
+from jaxrel.engine import batches
+
+def call(*arguments, call=batches.Kernel.__call__, **keywords):
+    result = call(*arguments, **keywords)
+    print(*{device.id for part in jax.tree.leaves(result) for device in part.devices()})
+    return result
+
+batches.Kernel.__call__ = call
+with jax.default_device(jax.devices()[1]):
+    jaxrel.sweep(h_c0=[1, 3])
+"""
+    process = python("-c", script, XLA_FLAGS="--xla_force_host_platform_device_count=2")
+    out, err = process.communicate(timeout=300)
+    assert set(out.split()) == {"1"}, err

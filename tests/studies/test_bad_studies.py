@@ -127,11 +127,19 @@ def test_a_bad_cell_of_a_table_is_named_by_its_line(tmp_path):
         jaxrel.sweep(cases=tmp_path / "cases.csv")
 
 
-def test_exact_refuses_many_variables():
-    variables = {f"x{i}": jaxrel.Variable("normal", mean=0, std=1) for i in range(5)}
-    model = jaxrel.Model("9 - " + " - ".join(variables), variables)
-    with pytest.raises(jaxrel.InputError, match=r'at most 4 random variables.*"sampling"'):
-        jaxrel.sweep(model, objective="none", method="exact")
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"outputs": "components"}, "needs a system of 2 to 32"),
+        ({"outputs": "error"}, 'needs method = "exact"'),
+        ({"design": {"p": {"values": []}}}, r"design\.p\.values"),
+        ({"design": {"p": {"values": [1, 2], "lower": 1}}}, "lower"),
+        ({"design": {"p": {"values": range(1, 20_000)}}}, "19,999 combinations"),
+    ],
+)
+def test_what_does_not_fit_the_model_or_the_method(keys, message):
+    with pytest.raises(jaxrel.InputError, match=message):
+        jaxrel.sweep(**keys)
 
 
 def test_a_fixed_parameter_without_effect_is_warned_of():

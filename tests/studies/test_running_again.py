@@ -41,7 +41,10 @@ def test_a_bundled_study(name):
 @pytest.mark.parametrize("outputs", list(combinations(OUTPUTS, 2)), ids=" and ".join)
 def test_any_two_outputs(outputs):
     k1 = {"k1": 1e-4} if any(name.startswith("life-safety") for name in outputs) else {}
-    assert_is_planned_alike_again(Document({}), {"outputs": outputs, "method": "exact", **k1})
+    document = read_document("frame") if "components" in outputs else Document({})
+    if "components" in outputs:
+        document.keys["model"]["variables"]["H"]["renews"] = True
+    assert_is_planned_alike_again(document, {"outputs": outputs, "method": "exact", **k1})
 
 
 @pytest.mark.parametrize(

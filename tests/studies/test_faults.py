@@ -1,0 +1,34 @@
+"""Inputs on which plausible methods go wrong or stall. expected.json has their right values."""
+
+import json
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+from tests.oracles import statuses
+
+FAULTS = Path(__file__).parents[1] / "faults"
+EXPECTED = json.loads((FAULTS / "expected.json").read_text())
+QUICK = ("cost-", "total-cost", "beam", "limit-state")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [k if k.startswith(QUICK) else pytest.param(k, marks=pytest.mark.slow) for k in EXPECTED],
+)
+def test_the_right_value_or_a_flag_where_one_will_do(name, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    expected = EXPECTED[name]
+    _, run, study, *options = expected["command"].split()
+
+    finished = command(run, FAULTS / study, *options)
+
+    result = xr.load_dataset("out.nc")
+    if expected["may_be_flagged"] and finished.status == 1:
+        assert statuses(result) <= {"imprecise", "bad_bounds"}
+        assert all(result[key].isnull() for key in expected["right"])
+    else:
+        assert finished.status == 0, finished.err
+        for key, right in expected["right"].items():
+            assert result[key].item() == pytest.approx(right, abs=expected["tolerance"])
