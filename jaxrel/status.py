@@ -48,7 +48,7 @@ _MEANINGS = {
     Status.UNDEFINED: "the limit state or the cost is NaN where it matters",
     Status.UNREACHABLE: "no design within the bounds has the β that was asked for",
     Status.INDETERMINATE: "the fit holds, but other values would fit almost as well",
-    Status.BAD_BOUNDS: "the design's bounds do not fit the model: give p_min and p_max in its units",
+    Status.BAD_BOUNDS: "the bounds do not fit the model: give p_min and p_max in its units",
 }
 
 

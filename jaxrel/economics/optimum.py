@@ -10,7 +10,7 @@ from jax import Array, lax
 from jaxrel.economics.assessment import Indices, bounded, misfits
 from jaxrel.economics.objective import Objective
 from jaxrel.economics.roughness import is_rough
-from jaxrel.economics.steps import windows_of
+from jaxrel.economics.steps import Windows, windows_of
 from jaxrel.formulas import Values
 from jaxrel.numerics import normal
 from jaxrel.numerics.control import nan_unless
@@ -20,6 +20,7 @@ from jaxrel.status import Status
 
 # From the parameters to the function from p to β, its status, and perhaps more.
 Curve = Callable[[Values], Callable[[Array], tuple[Array, ...]]]
+_Pair = tuple[Array, Array]
 
 _WINDOWS, _NODES = 16, 32
 _ROUNDS = 7  # each narrows a window ten times
@@ -72,12 +73,10 @@ def optimum(objective: Objective, curve: Curve, values: Values) -> Optimum:
     p = jnp.exp(minimum.x)
     indices = indices_at(p)
     total = objective.total({**values, "p": p}, indices.probabilities)
-    found = concluded(
-        p, total, indices, (lower < upper) & is_complete & is_defined, minimum.at_bound
-    )
-    return found._replace(
-        status=jnp.where(is_defined, found.status, Status.UNDEFINED).astype(jnp.int8)
-    )
+    is_minimum = (lower < upper) & is_complete & is_defined
+    found = concluded(p, total, indices, is_minimum, minimum.at_bound)
+    status = jnp.where(is_defined, found.status, Status.UNDEFINED)
+    return found._replace(status=status.astype(jnp.int8))
 
 
 def _locate_among_steps(
@@ -85,15 +84,16 @@ def _locate_among_steps(
 ) -> tuple[Array, Array]:
     """ln p at the minimum of a rough cost, and whether there was room to follow every step."""
 
-    def rescan(
-        state: tuple[Array, Array], _: None
-    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    def windows(nodes: Array, beta: Array, ceiling: Array) -> Windows:
+        return windows_of(objective, nodes, beta, values, ceiling)
+
+    def rescan(state: _Pair, _: None) -> tuple[_Pair, _Pair]:
         ends, is_used = state
-        nodes = jnp.linspace(*ends, _NODES, axis=1)
+        nodes = jnp.linspace(ends[0], ends[1], _NODES, axis=1)
         beta = betas(nodes.ravel()).reshape(-1, *nodes.shape).swapaxes(0, 1)
-        scan = jax.vmap(lambda *row: windows_of(objective, *row[:2], values, row[2]))
-        lowest = scan(nodes, beta, jnp.full(_WINDOWS, jnp.inf)).costs.min()
-        found = scan(nodes, beta, jnp.full(_WINDOWS, lowest))
+        scan = jax.vmap(windows, (0, 0, None))
+        lowest = scan(nodes, beta, jnp.full((), jnp.inf)).costs.min()
+        found = scan(nodes, beta, lowest)
         is_candidate = found.is_candidate & is_used[:, None]
         bounds = jnp.where(is_candidate, found.bound, jnp.inf).ravel()
         chosen = jnp.argsort(bounds)[:_WINDOWS]
@@ -103,7 +103,8 @@ def _locate_among_steps(
         def at(rows: Array, node: Array) -> Array:
             return jnp.take_along_axis(rows, node, axis=1).ravel()[chosen]
 
-        best = at(nodes, found.start)[jnp.argmin(at(found.costs, found.start))] + 0 * lowest
+        best = at(nodes, found.start)[jnp.argmin(at(found.costs, found.start))]
+        best = nan_unless(jnp.isfinite(lowest), best)
         ends = jnp.stack([at(nodes, found.lower), at(nodes, found.upper)])
         has_room = (is_candidate & found.is_rough).sum() <= _WINDOWS
         return (ends, jnp.diff(chosen, prepend=-1) > 0), (best, has_room)
@@ -111,7 +112,7 @@ def _locate_among_steps(
     edges = jnp.linspace(lower, upper, _WINDOWS + 1)
     first = jnp.stack([edges[:-1], edges[1:]]), jnp.ones(_WINDOWS, bool)
     best, has_room = lax.scan(rescan, first, length=_ROUNDS)[1]
-    return best[-1] + 0 * best.sum(), has_room.all()
+    return nan_unless(jnp.isfinite(best).all(), best[-1]), has_room.all()
 
 
 def concluded(p: Any, cost: Array, indices: Indices, is_minimum: Array, at_bound: Array) -> Optimum:

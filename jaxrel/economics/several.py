@@ -6,8 +6,8 @@ looks good. Every combination of listed values gets a search of its own.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import product
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,17 +15,14 @@ import numpy as np
 from jax import Array, lax
 
 from jaxrel.economics.assessment import Indices, Reliability, indices_at
-from jaxrel.economics.objective import Objective
+from jaxrel.economics.design import Design, Guide
 from jaxrel.economics.optimum import Optimum, concluded
 from jaxrel.economics.walls import position
 from jaxrel.formulas import Values
-from jaxrel.formulas.graph import Node
 from jaxrel.numerics import box
+from jaxrel.numerics.directions import spread
 from jaxrel.numerics.newton import Minimum, minimise
 from jaxrel.numerics.roots import implicit_root
-
-Bounds = tuple[tuple[str, float, float], ...]
-Lists = tuple[tuple[str, tuple[float, ...]], ...]
 
 _STARTS, _TRIALS_PER_START = 6, 16
 _STARTS_AMONG_WALLS, _TRIALS_AMONG_WALLS = 16, 512
@@ -33,70 +30,39 @@ _ZOOMS = (1.0, 0.3, 0.1)  # of the box in which the trials among walls lie, arou
 _SOFTNESS = 10.0 ** -np.arange(1, 7)  # in β, of a system's kink
 _BARRIER = 1e-3  # its weight in the cost, over the softness
 _SOFTNESS_OF_A_SUM = 0.25  # about 1/β, at which the components' probabilities add up
-_CORRECTIONS = 12
-
-
-class Design(NamedTuple):
-    """An objective over named design parameters: some within bounds, and some from lists."""
-
-    objective: Objective
-    bounds: Bounds
-    lists: Lists = ()
-    walls: tuple[Node, ...] = ()
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(entry[0] for entry in (*self.bounds, *self.lists))
-
-    @property
-    def extremes(self) -> list[dict[str, float]]:
-        ends = {name: (lower, upper) for name, lower, upper in self.bounds} | dict(self.lists)
-        return [{name: end(each) for name, each in ends.items()} for end in (min, max)]
-
-    def at(self, z: Array) -> dict[str, Array]:
-        return {
-            name: box.from_angles(angle, jnp.asarray(lower), jnp.asarray(upper))
-            for (name, lower, upper), angle in zip(self.bounds, z, strict=True)
-        }
-
-
-class Guide(NamedTuple):
-    """β for the search, from the parameters and the softness of a system's kink.
-
-    It may overrate β away from the optimum, and the method must confirm it there. If it `differs`
-    from the method by up to some noise, it is corrected until the two agree in value and slope.
-    """
-
-    beta: Callable[[Values, Array], tuple[Array, ...]]
-    has_kinks: bool = False
-    differs: float = 0.0
+_CORRECTIONS, _RIVALS = 12, 4
 
 
 def optimum_of_several(design: Design, guide: Guide, judge: Reliability, values: Values) -> Optimum:
     """The lowest of the minima that were found. `p` is a dict by name."""
     fixed, names = lax.stop_gradient(values), [name for name, _ in design.lists]
     choices = jnp.array(list(product(*(listed for _, listed in design.lists))))
+    final_guide = Guide(lambda values, _: judge(values)) if guide.differs else guide
 
     def listed(choice: Array) -> dict[str, Array]:
         return dict(zip(names, choice, strict=True))
 
-    ends = lax.map(
-        lambda choice: _search(design, guide, judge, {**fixed, **listed(choice)}), choices
-    )
+    def search(choice: Array) -> Minimum:
+        given, none = {**fixed, **listed(choice)}, jnp.zeros(0)
+        if design.bounds:
+            return _search(_Landscape(design, guide, given), judge)
+        landscape = _Landscape(design._replace(walls=()), final_guide, given)
+        return Minimum(none, landscape.cost(none)[0], jnp.array(True))
+
+    ends = lax.map(search, choices)
     best = jnp.nanargmin(ends.value)
     (z, lowest, is_minimum), chosen = (part[best] for part in ends), listed(choices[best])
     values = {**values, **chosen}
 
     if design.bounds:
-        smooth = Guide(lambda values, _: judge(values)) if guide.differs else guide
-        z = implicit_root(jax.grad(lambda z: _cost(design, smooth, values, z, _SOFTNESS[-1])[0]), z)
+        landscape = _Landscape(design, final_guide, values)
+        z = implicit_root(jax.grad(lambda z: landscape.cost(z)[0]), z)
     given = {**values, **design.at(z)}
     indices = indices_at(design.objective, judge, given)
     total = design.objective.total(given, indices.probabilities)
     is_exact = not (guide.has_kinks or guide.differs or design.walls)
-    is_minimum &= jnp.abs(jnp.arcsinh(total) - lowest) < (
-        1e-8 if is_exact else 1e-6 + guide.differs
-    )
+    tolerance = 1e-8 if is_exact else 1e-6 + guide.differs
+    is_minimum &= jnp.abs(jnp.arcsinh(total) - lowest) < tolerance
     at_ends = [
         (chosen[k] == min(each)) | (chosen[k] == max(each))
         for k, each in design.lists
@@ -106,97 +72,97 @@ def optimum_of_several(design: Design, guide: Guide, judge: Reliability, values:
     return concluded(design.at(z) | chosen, total, indices, is_minimum, at_bound)
 
 
-def _cost(
-    design: Design,
-    guide: Guide,
-    values: Values,
-    z: Array,
-    softness: Array,
-    shift: Array | float = 0.0,
-) -> tuple[Array, Array]:
-    """With the walls' barrier, and the region. arcsinh tames the cliff where failure is likely."""
-    given, objective = {**values, **design.at(z)}, design.objective
-    indices = _indices(design, guide, given, softness)
-    probabilities = indices._replace(betas=indices.betas + shift).probabilities
-    known = given | dict(zip(objective.readings, probabilities, strict=True))
-    region, barrier = position(design.walls, known)
-    return jnp.arcsinh(
-        objective.total(given, probabilities)
-    ) + _BARRIER * softness * barrier, region
+@dataclass(frozen=True)
+class _Landscape:
+    """The cost over the design parameters that have bounds, as angles z."""
 
+    design: Design
+    guide: Guide
+    values: Values
 
-def _indices(design: Design, guide: Guide, given: Values, softness: Array) -> Indices:
-    rounding = jnp.asarray(_SOFTNESS_OF_A_SUM) if guide.differs else softness
-    return indices_at(design.objective, lambda values: guide.beta(values, rounding), given)
+    def indices(self, z: Array, softness: Array | float = _SOFTNESS[-1]) -> Indices:
+        rounding = jnp.asarray(_SOFTNESS_OF_A_SUM if self.guide.differs else softness)
+        given = {**self.values, **self.design.at(z)}
+        return indices_at(self.design.objective, lambda at: self.guide.beta(at, rounding), given)
 
+    def cost(
+        self, z: Array, softness: Array | float = _SOFTNESS[-1], shift: Array | float = 0.0
+    ) -> tuple[Array, Array]:
+        """With the walls' barrier; and the region. arcsinh tames the cliff of likely failure."""
+        given, objective = {**self.values, **self.design.at(z)}, self.design.objective
+        indices = self.indices(z, softness)
+        probabilities = indices._replace(betas=indices.betas + shift).probabilities
+        known = given | dict(zip(objective.readings, probabilities, strict=True))
+        region, barrier = position(self.design.walls, known)
+        total = jnp.arcsinh(objective.total(given, probabilities))
+        return total + _BARRIER * softness * barrier, region
 
-def _search(design: Design, guide: Guide, judge: Reliability, values: Values) -> Minimum:
-    """Over the parameters that have bounds."""
-    size = len(design.bounds)
-    stages = jnp.asarray(_SOFTNESS if guide.has_kinks or design.walls else _SOFTNESS[-1:])
-    if not size:
-        chosen = Guide(lambda values, _: judge(values)) if guide.differs else guide
-        plain = design._replace(walls=())
-        return Minimum(
-            jnp.zeros(0), _cost(plain, chosen, values, jnp.zeros(0), stages[-1])[0], jnp.array(True)
-        )
-
-    def descend(start: Array, shift: Callable[[Array], Array | float] = lambda z: 0.0) -> Minimum:
-        def cost(z: Array, softness: Array) -> tuple[Array, Array]:
-            return _cost(design, guide, values, z, softness, shift(z))
+    def descend(
+        self, start: Array, shift: Callable[[Array], Array | float] = lambda z: 0.0
+    ) -> Minimum:
+        """Within the start's region. `shift` is added to the guide's β."""
+        walls = self.design.walls
+        stages = jnp.asarray(_SOFTNESS if self.guide.has_kinks or walls else _SOFTNESS[-1:])
+        home = self.cost(start, stages[0], shift(start))[1]
 
         def walled(z: Array, softness: Array) -> Array:
-            total, region = cost(z, softness)
-            return jnp.where((region == home).all(), total, jnp.inf) if design.walls else total
+            total, region = self.cost(z, softness, shift(z))
+            return jnp.where((region == home).all(), total, jnp.inf) if walls else total
 
-        home = cost(start, stages[0])[1]
         return minimise(walled, start, stages)
 
+
+def _search(landscape: _Landscape, judge: Reliability) -> Minimum:
+    size, has_walls = len(landscape.design.bounds), bool(landscape.design.walls)
+    count = _TRIALS_AMONG_WALLS if has_walls else _STARTS * _TRIALS_PER_START
+
     def from_trials(best: Minimum, zoom: Array) -> tuple[Minimum, Minimum]:
-        count = _TRIALS_AMONG_WALLS if design.walls else _STARTS * _TRIALS_PER_START
         centre = jnp.sin(best.x).clip(zoom - 1, 1 - zoom)
-        trials = jnp.arcsin(0.999 * (centre + zoom * _spread(count, size)))
-        costs, regions = jax.vmap(lambda z: _cost(design, guide, values, z, stages[-1]))(trials)
-        ends = jax.vmap(descend)(
-            trials[_starts(jnp.nan_to_num(costs, nan=jnp.inf), regions, bool(design.walls))]
-        )
+        trials = jnp.arcsin(0.999 * (centre + zoom * spread(count, size)))
+        costs, regions = jax.vmap(landscape.cost)(trials)
+        starts = _starts(jnp.nan_to_num(costs, nan=jnp.inf), regions, has_walls)
+        ends = jax.vmap(landscape.descend)(trials[starts])
         both = jax.tree.map(lambda old, new: jnp.concatenate([old[None], new]), best, ends)
         return _lowest(both), ends
 
     nothing = Minimum(jnp.zeros(size), jnp.full((), jnp.inf), jnp.array(False))
-    best, ends = lax.scan(from_trials, nothing, jnp.array(_ZOOMS if design.walls else _ZOOMS[:1]))
-    if not guide.differs:
+    best, ends = lax.scan(from_trials, nothing, jnp.array(_ZOOMS if has_walls else _ZOOMS[:1]))
+    if not landscape.guide.differs:
         return best
-
-    def correct(state: tuple[Minimum, Array, Array]) -> tuple[Minimum, Array, Array]:
-        def gap(z: Array) -> tuple[Array, Array]:
-            given = {**values, **design.at(z)}
-            found = indices_at(design.objective, judge, given).betas
-            return (found - _indices(design, guide, given, stages[-1]).betas,) * 2
-
-        # In sin z, which is linear in the design, also on a bound.
-        x = jnp.sin(state[0].x).clip(-1 + 1e-9, 1 - 1e-9)
-        slopes, shift = jax.jacfwd(lambda x: gap(jnp.arcsin(x)), has_aux=True)(x)
-        end = descend(state[0].x, lambda z: shift + slopes @ (jnp.sin(z) - x))
-        return end, jnp.abs(jnp.sin(end.x) - x).max(), state[2] + 1
-
-    def corrected(start: Minimum, is_wanted: Array) -> Minimum:
-        first = (
-            start._replace(value=jnp.where(is_wanted, start.value, jnp.inf)),
-            is_wanted * 1.0,
-            jnp.zeros((), int),
-        )
-        end, moved, _ = lax.while_loop(
-            lambda s: (s[1] > guide.differs) & (s[2] < _CORRECTIONS), correct, first
-        )
-        return end._replace(converged=end.converged & (moved <= guide.differs))
 
     # The method may rank the minima otherwise than the guide, so the next best are corrected too.
     ends = jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:]), ends)
-    chosen = _starts(jnp.nan_to_num(ends.value, nan=jnp.inf), jnp.sin(ends.x).round(3), True)[:4]
-    is_new = (chosen != chosen[0]).at[0].set(True)
-    rivals = jax.tree.map(lambda part: part[chosen], ends)
-    return _lowest(lax.map(lambda each: corrected(*each), (rivals, is_new)))
+    costs, places = jnp.nan_to_num(ends.value, nan=jnp.inf), jnp.sin(ends.x).round(3)
+    chosen = _starts(costs, places, by_region=True)[:_RIVALS]
+    rivals = jax.tree.map(lambda part: part[chosen], ends), (chosen != chosen[0]).at[0].set(True)
+    return _lowest(lax.map(lambda rival: _corrected(landscape, judge, *rival), rivals))
+
+
+def _corrected(
+    landscape: _Landscape, judge: Reliability, start: Minimum, is_wanted: Array
+) -> Minimum:
+    """Descends again and again, with the guide shifted to the method's value and slope."""
+    design, tolerance = landscape.design, landscape.guide.differs
+
+    def gap(x: Array) -> tuple[Array, Array]:
+        z = jnp.arcsin(x)
+        found = indices_at(design.objective, judge, {**landscape.values, **design.at(z)})
+        return (found.betas - landscape.indices(z).betas,) * 2
+
+    def correct(state: tuple[Minimum, Array, Array]) -> tuple[Minimum, Array, Array]:
+        last, _, rounds = state
+        x = jnp.sin(last.x).clip(-1 + 1e-9, 1 - 1e-9)  # linear in the design, also on a bound
+        slopes, shift = jax.jacfwd(gap, has_aux=True)(x)
+        end = landscape.descend(last.x, lambda z: shift + slopes @ (jnp.sin(z) - x))
+        return end, jnp.abs(jnp.sin(end.x) - x).max(), rounds + 1
+
+    def unfinished(state: tuple[Minimum, Array, Array]) -> Array:
+        return (state[1] > tolerance) & (state[2] < _CORRECTIONS)
+
+    start = start._replace(value=jnp.where(is_wanted, start.value, jnp.inf))
+    first = start, is_wanted * 1.0, jnp.zeros((), int)
+    end, moved, _ = lax.while_loop(unfinished, correct, first)
+    return end._replace(converged=end.converged & (moved <= tolerance))
 
 
 def _lowest(ends: Minimum) -> Minimum:
@@ -215,12 +181,3 @@ def _starts(costs: Array, regions: Array, by_region: bool) -> Array:
         return jnp.where((regions == regions[best]).all(axis=1), jnp.inf, left), best
 
     return lax.scan(take_best, costs, length=_STARTS_AMONG_WALLS)[1]
-
-
-def _spread(count: int, size: int) -> np.ndarray:
-    """Points that fill the box from −1 to 1 evenly, by Roberts' additive recurrence."""
-    ratio = 2.0
-    for _ in range(40):
-        ratio = (1 + ratio) ** (1 / (size + 1))
-    shares = (0.5 + np.outer(np.arange(1, count + 1), ratio ** -np.arange(1.0, size + 1))) % 1
-    return np.asarray(2 * shares - 1)

@@ -90,9 +90,8 @@ def _lowest(
     windows = Windows(table.curve[rows], *(table.log_p[rows, end] for end in ends))
 
     is_crowded = (np.bincount(dips.cell) > _MOST_WINDOWS)[dips.cell]
-    found = _settled(
-        request, curves, windows, window_of_dip, take(values, dips.cell), dips, is_crowded
-    )
+    own = take(values, dips.cell)
+    found = _settled(request, curves, windows, window_of_dip, own, dips, is_crowded)
     # A dip that could not be settled still competes, with the cost that the scan saw.
     costs = np.where(np.isnan(found["cost_opt"]), dips.depth, found["cost_opt"])
     costs[found["status"] == Status.NOT_COMPUTED] = np.inf
@@ -112,17 +111,12 @@ def _settled(
 ) -> Results:
     """A result for each dip. It is NOT_COMPUTED if the dip has proved higher than another."""
     is_point = windows.upper - windows.lower < _POINT
-    results = failed(
-        request.results,
-        dips.cell.size,
-        np.where(is_crowded, Status.NOT_CONVERGED, Status.NOT_COMPUTED),
-    )
+    unsettled = np.where(is_crowded, Status.NOT_CONVERGED, Status.NOT_COMPUTED)
+    results = failed(request.results, dips.cell.size, unsettled)
     if (tried := np.flatnonzero((is_point[window_of_dip] | ~dips.is_rough) & ~is_crowded)).size:
         used, window_of_tried = np.unique(window_of_dip[tried], return_inverse=True)
-        polished = _polished(
-            request, curves, windows.take(used), window_of_tried, take(values, tried)
-        )
-        put(results, tried, polished)
+        own = take(values, tried)
+        put(results, tried, _polished(request, curves, windows.take(used), window_of_tried, own))
 
     if (again := np.flatnonzero(results["status"] == Status.NOT_COMPUTED)).size:
         used, row_of_cell = np.unique(window_of_dip[again], return_inverse=True)
@@ -131,9 +125,8 @@ def _settled(
         table, own = table_of(curves, windows.curve[used], log_p, TOLERANCE), take(values, again)
         # A cell's only dip must give an answer. Of several, each must beat the lowest cost seen.
         is_alone = (np.bincount(dips.cell) == 1)[dips.cell[again]]
-        finer = _dips(
-            request, table, row_of_cell, own, np.where(is_alone, np.inf, dips.depth[again]), 1
-        )
+        ceiling = np.where(is_alone, np.inf, dips.depth[again])
+        finer = _dips(request, table, row_of_cell, own, ceiling, 1)
         put(results, again, failed(results, again.size, Status.NOT_COMPUTED))
         cells, found = _lowest(request, curves, table, row_of_cell, own, finer)
         if cells.size:
@@ -146,9 +139,7 @@ def _polished(
 ) -> Results:
     """NOT_COMPUTED where a narrower window may do better."""
     is_point = windows.upper - windows.lower < _POINT
-    lower, upper = (
-        np.where(is_point, windows.start, end) for end in (windows.lower, windows.upper)
-    )
+    lower, upper = np.where(is_point, windows.start, [windows.lower, windows.upper])
     pieces, diagnosis = fit_pieces(curves, windows._replace(lower=lower, upper=upper))
     results = polish(request, pieces, window_of_cell, values, _NEWTON_STEPS)
 
@@ -161,12 +152,10 @@ def _polished(
 
     # At a kink or a step the point's own values are the answer, and there is no gradient.
     at_point = is_point[window_of_cell] & ~is_hopeless
-    on_bound = (windows.lower == curves.lower[windows.curve]) | (
-        windows.upper == curves.upper[windows.curve]
-    )
-    settled = np.where(
-        pieces.verdict > Status.OK, pieces.verdict, np.where(on_bound, Status.AT_BOUND, Status.OK)
-    )
+    on_bound = windows.lower == curves.lower[windows.curve]
+    on_bound |= windows.upper == curves.upper[windows.curve]
+    settled = np.where(on_bound, Status.AT_BOUND, Status.OK)
+    settled = np.where(pieces.verdict > Status.OK, pieces.verdict, settled)
     results["status"][at_point] = settled[window_of_cell[at_point]]
     for name in request.gradients:
         results[f"dbeta_opt_d_{name}"][at_point] = np.nan

@@ -129,9 +129,8 @@ class Curves:
                 put(found, is_rough, self._solve(curves[is_rough], at[is_rough]))
             if not spares_tail and (is_left := is_beyond & ~is_rough[:, None]).any():
                 row, point = np.nonzero(is_left)
-                found.beta[row, :, point] = self._solve(curves[row], at[row, point, None]).beta[
-                    ..., 0
-                ]
+                beyond = self._solve(curves[row], at[row, point, None])
+                found.beta[row, :, point] = beyond.beta[..., 0]
         if spares_tail:
             np.copyto(found.beta, np.inf, where=is_beyond[:, None])
 

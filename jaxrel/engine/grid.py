@@ -83,7 +83,7 @@ class Execution:
 
 
 def _find_device(name: str) -> Any:
-    if not name and (chosen := jax.config.jax_default_device) is not None:
+    if not name and (chosen := jax.default_device.value) is not None:
         return jax.devices(chosen)[0] if isinstance(chosen, str) else chosen
     platform, _, number = name.partition(":")
     try:

@@ -54,9 +54,8 @@ def solve_optima(
                 found["status"][found["status"] == Status.NOT_COMPUTED] = Status.NOT_CONVERGED
                 put(results, cells[solved], found)
 
-    if (
-        on_bound := np.flatnonzero(results["status"] == Status.AT_BOUND)
-    ).size and not request.objective.rightmost:
+    on_bound = np.flatnonzero(results["status"] == Status.AT_BOUND)
+    if on_bound.size and not request.objective.rightmost:
         wrong = on_bound[misfits(results["beta_opt"][on_bound], results["p_opt"][on_bound])]
         put(results, wrong, failed(results, wrong.size, Status.BAD_BOUNDS))
 
@@ -75,10 +74,8 @@ def _quickly(
     """The results, and which cells have no one clear dip."""
     every = np.arange(curves.count)
     lowest = scan_for_one_dip(request.objective, table, values, each)
-    is_coarse = (
-        np.abs(np.diff(table.beta[:, request.objective.decisive].clip(-5, 5))).max(axis=(1, 2))
-        > _COARSEST
-    )
+    rises = np.diff(table.beta[:, request.objective.decisive].clip(-5, 5))
+    is_coarse = np.abs(rises).max(axis=(1, 2)) > _COARSEST
     lowest[is_coarse | curves.are_wavy] = UNCLEAR
     is_unclear = (lowest == UNCLEAR).ravel()
 

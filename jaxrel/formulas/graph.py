@@ -84,64 +84,10 @@ _REARRANGING = {"broadcast_in_dim", "concatenate", "reshape", "rev", "slice", "s
 _REARRANGING |= {"pad", "stack", "transpose", "unstack"}
 _REDUCING = {"reduce_sum": lax.add, "reduce_prod": lax.mul}
 _REDUCING |= {"reduce_min": lax.min, "reduce_max": lax.max}
-_ELEMENTWISE = frozenset(
-    [
-        "abs",
-        "acos",
-        "add",
-        "add_any",
-        "and",
-        "asin",
-        "asinh",
-        "atan",
-        "atan2",
-        "cbrt",
-        "ceil",
-        "convert_element_type",
-        "copy",
-        "cos",
-        "cosh",
-        "div",
-        "eq",
-        "erf",
-        "erf_inv",
-        "erfc",
-        "exp",
-        "exp2",
-        "expm1",
-        "floor",
-        "ge",
-        "gt",
-        "integer_pow",
-        "is_finite",
-        "le",
-        "lgamma",
-        "log",
-        "log1p",
-        "logistic",
-        "lt",
-        "max",
-        "min",
-        "mul",
-        "ne",
-        "neg",
-        "not",
-        "or",
-        "pow",
-        "round",
-        "rsqrt",
-        "select_n",
-        "sign",
-        "sin",
-        "sinh",
-        "sqrt",
-        "square",
-        "stop_gradient",
-        "sub",
-        "tan",
-        "tanh",
-    ]
-)
+_ELEMENTWISE = interval.RISING | interval.FALLING | interval.COMPARISONS | interval.STAIRS
+_ELEMENTWISE |= {"sub", "mul", "div", "pow", "integer_pow", "square", "abs"}
+_ELEMENTWISE |= {"sin", "cos", "tan", "asin", "acos", "atan2", "cosh", "erf_inv", "lgamma"}
+_ELEMENTWISE |= {"and", "or", "not", "is_finite", "select_n"}
 
 
 def _read(traced: Any, arguments: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -175,9 +121,7 @@ def _step(primitive: Any, params: dict[str, Any], operands: list[np.ndarray]) ->
         (left, right), (first, second) = params["dimension_numbers"][0], operands
         if len(left) == 1:
             first, second = np.moveaxis(first, left[0], -1), np.moveaxis(second, right[0], -1)
-            first = np.expand_dims(
-                first, tuple(range(first.ndim - 1, first.ndim + second.ndim - 2))
-            )
+            first = np.expand_dims(first, tuple(range(-second.ndim, -1)))
             products = np.frompyfunc(partial(_node, "mul", jnp.multiply), 2, 1)(first, second)
             return [_reduced("reduce_sum", products, [products.ndim - 1])]
     raise UnreadableError(name)
@@ -203,10 +147,8 @@ def _reduced(name: str, array: np.ndarray, axes: Sequence[int]) -> np.ndarray:
 def _rearranged(primitive: Any, params: dict[str, Any], operands: list[np.ndarray]) -> list[Any]:
     """The primitive itself moves the nodes' positions, and so says where each goes."""
     nodes = np.concatenate([operand.ravel() for operand in operands])
-    if nodes.size == 1 and primitive.name in (
-        "broadcast_in_dim",
-        "reshape",
-    ):  # spares a compilation
+    is_repeated = nodes.size == 1 and primitive.name in ("broadcast_in_dim", "reshape")
+    if is_repeated:  # which spares a compilation
         return [np.full(params.get("shape", params.get("new_sizes")), nodes[0], object)]
     ends = np.cumsum([operand.size for operand in operands])
     positions = [

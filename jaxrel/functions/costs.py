@@ -10,10 +10,11 @@ from jax.typing import ArrayLike
 
 from jaxrel.economics import optimum as economics
 from jaxrel.economics.assessment import cost_and_beta
+from jaxrel.economics.design import Design
 from jaxrel.economics.objective import Objective
 from jaxrel.economics.objectives import as_objective
 from jaxrel.economics.optimum import Optimum
-from jaxrel.economics.several import Design, optimum_of_several
+from jaxrel.economics.several import optimum_of_several
 from jaxrel.errors import InputError
 from jaxrel.formulas import FormulaLike, Values
 from jaxrel.functions.cases import for_each_case, is_traced, values_for

@@ -21,7 +21,7 @@ from jaxrel.large.fingerprint import fingerprint
 from jaxrel.large.layout import Layout
 from jaxrel.large.tally import Tally
 from jaxrel.reliability.builtin import is_built_in
-from jaxrel.reliability.features import suspects
+from jaxrel.reliability.dependence import suspects
 from jaxrel.reliability.system import is_smooth
 from jaxrel.status import Status
 from jaxrel.storage.draft import Draft
@@ -38,8 +38,9 @@ class Correction(NamedTuple):
     """Its `name` is stored, and which studies it `concerns` is part of their fingerprints.
 
     So neither may change once it is released. Of such a study, it `outdates` the tiles with these
-    parameters, and those with any of its `statuses`. `adds` gives its new results from those stored, for a tile that is kept, and
-    `new_coordinates` the derived parameters that the study did not read before.
+    parameters, and those with any of its `statuses`. `adds` gives its new results from those
+    stored, for a tile that is kept, and `new_coordinates` the derived parameters that the study
+    did not read before.
     """
 
     name: str

@@ -52,7 +52,7 @@ def evaluate(series: AnyArray, t: Any) -> AnyArray:
 
 
 def basis(t: Array, count: int) -> Array:
-    """The polynomials of the first degrees at t, along a new last axis, by doubling their number."""
+    """The first polynomials at t, along a new last axis, by doubling their number."""
     known = jnp.stack([jnp.ones_like(t), t], axis=-1)
     while known.shape[-1] < count:
         following = 2 * known[..., -1:] * known[..., 1:] - known[..., -2::-1]

@@ -27,3 +27,12 @@ def scattered(count: int, size: int) -> np.ndarray:
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
     return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+
+
+def spread(count: int, size: int) -> np.ndarray:
+    """Points that fill the box from −1 to 1 evenly, by Roberts' additive recurrence."""
+    ratio = 2.0
+    for _ in range(40):
+        ratio = (1 + ratio) ** (1 / (size + 1))
+    shares = (0.5 + np.outer(np.arange(1, count + 1), ratio ** -np.arange(1.0, size + 1))) % 1
+    return np.asarray(2 * shares - 1)

@@ -17,30 +17,9 @@ class Interval(NamedTuple):
     upper: Array
 
 
-RISING = frozenset(
-    [
-        "add",
-        "add_any",
-        "asinh",
-        "atan",
-        "cbrt",
-        "convert_element_type",
-        "copy",
-        "erf",
-        "exp",
-        "exp2",
-        "expm1",
-        "log",
-        "log1p",
-        "logistic",
-        "max",
-        "min",
-        "sinh",
-        "sqrt",
-        "stop_gradient",
-        "tanh",
-    ]
-)
+RISING = {"add", "add_any", "min", "max", "copy", "convert_element_type", "stop_gradient"}
+RISING |= {"exp", "exp2", "expm1", "log", "log1p", "sqrt", "cbrt"}
+RISING |= {"asinh", "atan", "erf", "logistic", "sinh", "tanh"}
 FALLING = frozenset({"neg", "rsqrt", "erfc"})
 COMPARISONS = frozenset({"eq", "ne", "lt", "le", "gt", "ge"})
 STAIRS = frozenset({"floor", "ceil", "round", "sign"})

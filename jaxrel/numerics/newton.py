@@ -11,6 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxrel.numerics.control import choose
+
 _LONGEST_STEP = 0.3
 _LAST_STEP = 1e-7
 _MOST_STEPS = 200
@@ -50,28 +52,26 @@ def minimise(function: Callable[[Array, Array], Array], start: Array, stages: Ar
         step *= jnp.minimum(1, _LONGEST_STEP / length)
 
         def halve(trial: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            return trial[0] / 2, at(state.x - step * trial[0] / 2), trial[2] + 1
+            share, _, halvings = trial
+            return share / 2, at(state.x - step * share / 2), halvings + 1
 
         def is_no_better(trial: tuple[Array, Array, Array]) -> Array:
-            return ~(trial[1] <= value + 1e-13 * jnp.abs(value)) & (trial[2] < _HALVINGS)
+            _, reached, halvings = trial
+            return ~jnp.less_equal(reached, value + 1e-13 * jnp.abs(value)) & (halvings < _HALVINGS)
 
         first = (jnp.full((), 2.0), jnp.full((), jnp.inf), jnp.zeros((), int))
         share, lower, halvings = lax.while_loop(is_no_better, halve, first)
         moves = halvings < _HALVINGS
-        is_settled = (
-            ~moves | (share * length < _LAST_STEP) | (gradient @ step < 1e-15 * jnp.abs(value))
-        )
+        is_level = gradient @ step < 1e-15 * jnp.abs(value)
+        is_settled = ~moves | (share * length < _LAST_STEP) | is_level
         is_minimum = (length < 1e-4) & (curvatures[0] > 1e-9 * jnp.minimum(curvatures[-1], 1))
-        x = jnp.where(moves, state.x - step * share, state.x)
-        return _State(
-            x, jnp.where(moves, lower, value), state.stage + is_settled, state.steps + 1, is_minimum
-        )
+        x, value = choose(moves, (state.x - step * share, lower), (state.x, value))
+        return _State(x, value, state.stage + is_settled, state.steps + 1, is_minimum)
 
     def unfinished(state: _State) -> Array:
         return (state.stage < len(stages)) & (state.steps < _MOST_STEPS)
 
     zero = jnp.zeros((), int)
-    last = lax.while_loop(
-        unfinished, advance, _State(start, jnp.zeros(()), zero, zero, jnp.array(False))
-    )
+    unmoved = _State(start, jnp.zeros(()), zero, zero, jnp.array(False))
+    last = lax.while_loop(unfinished, advance, unmoved)
     return Minimum(last.x, last.value, last.is_minimum & (last.stage == len(stages)))

@@ -30,7 +30,7 @@ def gauss_hermite(order: int, dimensions: int) -> Rule:
 
 
 class Pair(NamedTuple):
-    """A fine and a coarse rule on one set of nodes. Their difference bounds the coarse one's error."""
+    """A fine and a coarse rule on one set of nodes. They differ by the coarse one's error."""
 
     nodes: np.ndarray  # a row each
     weights: np.ndarray  # the fine rule's, and the coarse one's; some are negative

@@ -8,7 +8,7 @@ import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -73,4 +73,4 @@ def for_all(constant: ArrayLike, cases: tuple[int, ...]) -> Array:
 
 def case_by_case(function: Function, cases: tuple[int, ...], out_axis: int = -1) -> Function:
     """A function of one case, for arguments whose last axis is the cases, if there are several."""
-    return cast(Function, jax.vmap(function, -1, out_axis)) if cases else function
+    return jax.vmap(function, -1, out_axis) if cases else function

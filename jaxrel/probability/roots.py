@@ -48,7 +48,8 @@ def bracketed_root(residual: Residual, start: Array, reach: float) -> Array:
             moved = jnp.where((newton >= lower) & (newton <= upper), newton, (lower + upper) / 2)
             return count + 1, moved, lower, upper, jnp.abs(moved - x) > _LAST_BRACKETED_STEP
 
-        first = (jnp.zeros((), int), x, jnp.full((), -reach), jnp.full((), reach), jnp.array(True))
+        end = jnp.full((), reach)
+        first: tuple[Array, ...] = (jnp.zeros((), int), x, -end, end, jnp.array(True))
         return lax.while_loop(lambda s: (s[0] < _MAX_NEWTON_STEPS) & s[-1], advance, first)[1]
 
     return _implicit(residual, jnp.clip(start, -reach, reach), solve)

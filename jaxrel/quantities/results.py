@@ -18,7 +18,7 @@ RESULTS = by_name(
     Quantity("beta", "β", r"\beta", "reliability index"),
     Quantity("pf", "Pf", "P_f", "failure probability"),
     Quantity("pf_cov", "V_Pf", "V_{P_f}", "coefficient of variation of the sampled probability"),
-    Quantity("pf_error", "δPf/Pf", r"\delta P_f/P_f", "estimated relative error of the probability"),
+    Quantity("pf_error", "δPf/Pf", r"\delta P_f/P_f", "estimated relative error of Pf"),
     Quantity("governing_component", "component", r"\mathrm{component}",
              "number of the governing component, from 1; 0 where it is not known", ""),
     Quantity("cost_construction", "C/C0", "C/C_0", "cost of construction"),

@@ -41,7 +41,8 @@ def iterate_components(g: LimitState, starts: Array, most_steps: int) -> Candida
     if g.system.size == 1:
         return Candidate(*(part[None] for part in iterate(g, starts[0], most_steps)))
     numbered = (jnp.arange(g.system.size), starts)
-    return lax.map(lambda each: iterate(g.of_component(each[0]), each[1], most_steps), numbered)
+    ends = lax.map(lambda each: iterate(g.of_component(each[0]), each[1], most_steps), numbered)
+    return Candidate(*ends)
 
 
 def governing(g: LimitState, components: Candidate) -> Candidate:
@@ -50,9 +51,8 @@ def governing(g: LimitState, components: Candidate) -> Candidate:
         return Candidate(*(part[0] for part in components))
     betas = _betas(components)
     beta = g.system.combined(betas)
-    return Candidate(
-        row_of(components.u, jnp.argmax(betas == beta, axis=0)), beta, jnp.isfinite(beta)
-    )
+    u = row_of(components.u, jnp.argmax(betas == beta, axis=0))
+    return Candidate(u, beta, jnp.isfinite(beta))
 
 
 def is_governing(g: LimitState, components: Candidate) -> Array:
@@ -65,9 +65,8 @@ def is_governing(g: LimitState, components: Candidate) -> Array:
         number, own_u, own_beta = component
         own = replace(g.of_component(number), side=side_of_origin(own_beta))
         # One that is far off need only be shown not to come near.
-        radius = jnp.where(
-            jnp.abs(own_beta) < jnp.abs(beta) + 1.5, jnp.abs(own_beta), jnp.abs(beta)
-        )
+        is_near = jnp.abs(own_beta) < jnp.abs(beta) + 1.5
+        radius = jnp.abs(jnp.where(is_near, own_beta, beta))
         return is_sound & is_clear(own, own_u, radius), None
 
     is_sound = is_entered(g, u, beta) & _follows_logic(g, components.u)
@@ -85,7 +84,7 @@ def search_components_widely(g: LimitState, reach: float = 0.0) -> Search:
 
     def search(number: Array) -> tuple[Search, Array]:
         own = g.of_component(number).safe_at_origin()
-        return search_widely(own, reach), own.side
+        return search_widely(own, reach), jnp.asarray(own.side)
 
     each, sides = lax.map(search, jnp.arange(g.system.size))
     is_known = ((each.status == Status.OK) | (each.status == Status.NEVER_FAILS)).all(axis=0)
@@ -120,11 +119,11 @@ def _follows_logic(g: LimitState, points: Array) -> Array:
         gap = jnp.abs(g.system.combined(parts) - g.side * g.margin(x))
         return ~(gap > 1e-9 * jnp.abs(parts).max(axis=0))
 
-    return lax.map(agrees, jnp.concatenate([0 * points[:1], points])).all(axis=0)
+    return jnp.all(lax.map(agrees, jnp.concatenate([0 * points[:1], points])), axis=0)
 
 
 def _corners(g: LimitState, points: Array, distances: Array) -> tuple[Candidate, Array, Array]:
-    """The nearest point of each set, which of them are corners, and how near a missed one may be."""
+    """Each set's nearest point, which of them are corners, and how near a missed one may be."""
 
     def solve(members: Array) -> tuple[Candidate, Array, Array]:
         own = jnp.where(members, distances, -jnp.inf)
@@ -144,7 +143,7 @@ def _corners(g: LimitState, points: Array, distances: Array) -> tuple[Candidate,
 
 
 def _nearest_within(g: LimitState, members: Array, start: Array, is_needed: Array) -> Candidate:
-    """HL-RF for several constraints: to the nearest point beyond all the members' tangent planes."""
+    """HL-RF for several constraints: to the nearest point beyond the members' tangent planes."""
 
     def plane(u: Array, number: Array) -> tuple[Array, Array]:
         value, gradient = g.of_component(number).linearised(Vector.of(u))
@@ -157,9 +156,8 @@ def _nearest_within(g: LimitState, members: Array, start: Array, is_needed: Arra
         planes = jnp.where(members[:, None], normals, 0), jnp.where(members, offsets, -1)
         step = case_by_case(nearest_beyond, g.cases)(*planes) - u
         moved = u + step * jnp.where(steps < _FULL_STEPS, 1.0, 0.3)  # it may be ringing
-        u, last_step = choose(
-            last_step > TOLERANCE, (moved, lengths(step[None])[0]), (u, last_step)
-        )
+        length = lengths(step[None])[0]
+        u, last_step = choose(last_step > TOLERANCE, (moved, length), (u, last_step))
         return u, last_step, steps + 1
 
     def unfinished(state: tuple[Array, Array, Array]) -> Array:

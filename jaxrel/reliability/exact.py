@@ -72,9 +72,8 @@ def by_gauss_hermite(rules: Pair, model: Model, values: Values, located: Located
     fine, coarse = rules.weights @ tails
     error = _relative(jnp.abs(fine - coarse) + weights @ doubtful, fine, found.distance)
     beta = _beta(fine, located)
-    tolerance = (
-        SMOOTH_TOLERANCE if is_few else _SMOOTH_BETA_TOLERANCE * normal.hazard(jnp.abs(beta))
-    )
+    for_many = _SMOOTH_BETA_TOLERANCE * normal.hazard(jnp.abs(beta))
+    tolerance = SMOOTH_TOLERANCE if is_few else for_many
 
     has_rival = found.rival < jnp.hypot(found.distance, REACH)
     status = jnp.where(
@@ -109,7 +108,7 @@ def by_sobol(effort: Effort, model: Model, values: Values, located: Located) -> 
             by_copy = (part.reshape(SOBOL_COPIES, -1).mean(axis=1) for part in failure)
             return Failure(*map(jnp.add, sums, by_copy))
 
-        return _Tally(tally.chunks + 1, lax.fori_loop(0, mixture.count, add_centre, tally.sums))
+        return _Tally(tally.chunks + 1, lax.fori_loop(0, mixture.in_use, add_centre, tally.sums))
 
     def judged(tally: _Tally) -> tuple[Array, Array, Array]:
         """The probability over Φ(−distance), its error, and how much of that is allowed."""
@@ -124,9 +123,8 @@ def by_sobol(effort: Effort, model: Model, values: Values, located: Located) -> 
 
     def unfinished(tally: _Tally) -> Array:
         _, error, allowed = judged(lax.stop_gradient(tally))
-        is_net = (tally.chunks & (tally.chunks - 1) == 0) & (
-            tally.chunks >= (16 if is_thorough else 2)
-        )
+        is_power_of_two = tally.chunks & (tally.chunks - 1) == 0  # Sobol points are even there
+        is_net = is_power_of_two & (tally.chunks >= (16 if is_thorough else 2))
         if size <= FEW_VARIABLES:  # points are cheap, so it aims higher than it must
             allowed /= jnp.where(tally.chunks < 64, 4, 1)
         # At best the error falls as fast as the points grow.

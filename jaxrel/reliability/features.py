@@ -5,7 +5,6 @@ others are checked by interval arithmetic, which bounds g's slope between the po
 sampled.
 """
 
-from enum import IntEnum
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -20,9 +19,10 @@ from jaxrel.numerics.directions import scattered
 from jaxrel.numerics.interval import Interval
 from jaxrel.numerics.minimise import lowest_dips
 from jaxrel.numerics.vector import for_all
-from jaxrel.reliability.model import Model, random_variables
+from jaxrel.reliability.dependence import peaks, suspects
+from jaxrel.reliability.model import Model
 from jaxrel.reliability.space import LimitState
-from jaxrel.reliability.system import Setting, graph_of, live_nodes, live_operands, system_of
+from jaxrel.reliability.system import graph_of, system_of
 
 # A slope may be bounded this far above all that were sampled. Intervals overestimate by less on
 # ordinary formulas, and a feature as narrow as a stretch is many times steeper.
@@ -41,7 +41,7 @@ class Shape(NamedTuple):
 def shape_within(g: LimitState, radius: Array, stretches: int) -> Shape:
     """Of a smooth limit state or component, for u within `radius` of the origin."""
     model = g.space.model
-    if not suspects(model) and not _peaks(model):
+    if not suspects(model) and not peaks(model):
         return Shape(jnp.array(True), jnp.array(True))
     rungs = for_all(np.linspace(-1, 1, stretches + 1), g.cases) * radius
     x = jax.vmap(lambda z: g.space.at(jnp.broadcast_to(z, (g.size, *g.cases))))(rungs)
@@ -49,7 +49,7 @@ def shape_within(g: LimitState, radius: Array, stretches: int) -> Shape:
 
     box = {name: Interval(column[0], column[-1]) for name, column in x.items()}
     is_resolved = jnp.array(True)
-    for peak in _peaks(model):
+    for peak in peaks(model):
         base = graph.evaluate(peak, known | box, graph.on_intervals)
         is_resolved &= ~((base.lower < 0) & (base.upper > 0))
     if not suspects(model):
@@ -65,21 +65,18 @@ def shape_within(g: LimitState, radius: Array, stretches: int) -> Shape:
 def features_near(g: LimitState, u: Array) -> tuple[Array, np.ndarray]:
     """Of one case: points where g may dip between samples, on the suspects' axes through u.
 
-    Each is found by narrowing, again and again, the stretch whose bound promises the nearest failure.
+    Each comes from narrowing the stretch whose bound promises the nearest failure.
     The second result flags each point's own axis.
     """
     space, result = g.space, graph_of(g.space.model)
-    names = [name for name in suspects(space.model) if result and name in result.inputs][
-        :_MOST_AXES
-    ]
+    read = result.inputs if result else frozenset()
+    names = [name for name in suspects(space.model) if name in read][:_MOST_AXES]
     rows = np.flatnonzero(np.isin(space.names, names))
     if result is None or not rows.size or g.size > _MOST_VARIABLES:
         return jnp.zeros((0, g.size)), np.zeros((0, g.size), bool)
     z = jnp.asarray(space.correlated(u))
-    known, gradient = (
-        {**space.values, **space.constants},
-        jax.grad(lambda z: g.margin(space.at(z)))(z),
-    )
+    known = {**space.values, **space.constants}
+    gradient = jax.grad(lambda z: g.margin(space.at(z)))(z)
 
     def promise(is_own: Array, rungs: Array) -> Array:
         """For each stretch, the squared distance of failure if g were linear in the others."""
@@ -88,17 +85,14 @@ def features_near(g: LimitState, u: Array) -> tuple[Array, np.ndarray]:
         between = {k: Interval(v[:-1], v[1:]) if k in names else v[1:] for k, v in x.items()}
         slope = jnp.linalg.norm(jnp.where(is_own, 1e-6 * gradient, gradient)) + 1e-300
         lower, upper = graph.evaluate(result, known | between, graph.on_intervals)
-        rest = (
-            jnp.linalg.norm(jnp.where(is_own, 0, z))
-            + jnp.minimum(g.side * lower, g.side * upper) / slope
-        )
-        return jnp.nan_to_num(
-            rungs[1:] * rungs[:-1] + jnp.maximum(rest, 0) ** 2 + 1e-3 * rest, nan=jnp.inf
-        )
+        lowest = jnp.minimum(g.side * lower, g.side * upper)
+        rest = jnp.linalg.norm(jnp.where(is_own, 0, z)) + lowest / slope
+        squared = rungs[1:] * rungs[:-1] + jnp.maximum(rest, 0) ** 2
+        return jnp.nan_to_num(squared + 1e-3 * rest, nan=jnp.inf)  # ties go to the deeper dip
 
     def along_axis(is_own: Array) -> Array:
         def narrow(ends: Array, turn: Array) -> tuple[Array, None]:
-            rungs = jnp.linspace(*ends, _RUNGS, axis=1)
+            rungs = jnp.linspace(ends[0], ends[1], _RUNGS, axis=1)
             promises = jax.vmap(promise, (None, 0))(is_own, rungs)
             # The first round shares out the best dips. Then each is narrowed by itself.
             dips, exist = lowest_dips(promises[0], _FEATURES_PER_AXIS)
@@ -110,7 +104,7 @@ def features_near(g: LimitState, u: Array) -> tuple[Array, np.ndarray]:
         return jnp.where(is_own, found[:, None], z)
 
     axes = np.eye(g.size, dtype=bool)[rows]
-    points = jax.vmap(along_axis)(axes).reshape(-1, g.size)
+    points = jax.vmap(along_axis)(jnp.asarray(axes)).reshape(-1, g.size)
     return space.independent(points.T).T, np.repeat(axes, _FEATURES_PER_AXIS, axis=0)
 
 
@@ -149,92 +143,3 @@ def _slope(model: Model) -> Node:
 
     directions = (f"d {name}" for name in names)
     return graph.read(slope, [*model.limit_state.names, *directions, _OWN])
-
-
-class _Use(IntEnum):
-    """How a node depends on one variable, whatever the others are."""
-
-    LINEAR = 1
-    MONOTONE = 2
-    ANY = 3
-
-
-@cache
-def suspects(model: Model) -> tuple[str, ...]:
-    """The variables in which the formula alone does not show each component to be monotone."""
-    system, names = system_of(model), random_variables(model)
-    if system is None:
-        return tuple(names)
-    uses = [_uses(system.result, setting, set(names)) for setting in system.settings]
-    return tuple(name for name in names if any(use.get(name) is _Use.ANY for use in uses))
-
-
-def _uses(result: Node, setting: Setting, random: set[str]) -> dict[str, _Use]:
-    uses: dict[Node, dict[str, _Use]] = {}
-    for node in live_nodes(result, setting):
-        operands = [uses[operand] for operand in live_operands(node, setting)]
-        uses[node] = {
-            name: _use(node, [operand.get(name) for operand in operands])
-            for name in node.inputs & random
-            if not operands or any(name in operand for operand in operands)
-        }
-    return uses[result]
-
-
-_LINEAR = {"input", "add", "add_any", "sub", "neg", "convert_element_type", "copy", "stop_gradient"}
-_LINEAR |= {"min", "max", "abs"}  # within a component, a switch is set
-
-
-def _use(node: Node, operands: list[_Use | None]) -> _Use:
-    present, name = [use for use in operands if use], node.operation
-    worst = max(present, default=_Use.LINEAR)
-    if name == "select_n":
-        return worst
-    if len(present) > 1:
-        quotient = _Use.MONOTONE if name == "div" else _Use.ANY
-        return _Use.ANY if worst > _Use.LINEAR else worst if name in _LINEAR else quotient
-    if name in _LINEAR or name == "mul" or (name == "div" and operands[0]):
-        return worst
-    return _Use.ANY if _is_even_power(node) else max(worst, _Use.MONOTONE)
-
-
-def _is_even_power(node: Node) -> bool:
-    if node.operation == "mul":
-        return node.operands[0] is node.operands[1]
-    # A power that is no whole number here may still be one when it runs.
-    return node.operation in ("square", "pow") or (
-        node.operation == "integer_pow" and not node.value % 2
-    )
-
-
-@cache
-def _peaks(model: Model) -> tuple[Node, ...]:
-    """The bases of the even powers that make a peak where they are 0, as in exp(−x²) or 1/(a + x²)."""
-    system, random = system_of(model), set(random_variables(model))
-    assert system
-    sharpened: set[Node] = set()
-    nodes = graph.in_order(system.result)
-    for node in reversed(nodes):
-        name = node.operation
-        sharpens = name in ("exp", "expm1", "exp2", "log", "rsqrt", "pow", "tanh", "logistic")
-        if node in sharpened or sharpens or (name == "integer_pow" and node.value < 0):
-            sharpened.update(node.operands)
-        elif name == "div":
-            sharpened.add(node.operands[1])
-    turning = (n for n in nodes if n in sharpened and (_is_even_power(n) or n.operation == "abs"))
-    return tuple(node.operands[0] for node in turning if node.operands[0].inputs & random)
-
-
-@cache
-def terms(model: Model) -> np.ndarray:
-    """Flags of the variables in each term of a sum that has several, such as a load's factors."""
-    result, names = graph_of(model), random_variables(model)
-    assert result
-    sums = [node for node in graph.in_order(result) if node.operation in ("add", "sub")]
-    parts = (
-        part for node in sums for part in node.operands if part.operation not in ("add", "sub")
-    )
-    rows = dict.fromkeys(tuple(name in part.inputs for name in names) for part in parts)
-    return np.array([row for row in rows if 1 < sum(row) < len(names)], float).reshape(
-        -1, len(names)
-    )

@@ -1,4 +1,4 @@
-"""The iteration of Hasofer, Lind, Rackwitz and Fiessler: to a point of g = 0 locally nearest the origin.
+"""Hasofer, Lind, Rackwitz and Fiessler's iteration, to a design point: g = 0 and |u| least.
 
 `iterate` is quick and may go astray, so its answer needs checking. `descend` has a line search,
 and costs three times as much.
@@ -63,10 +63,9 @@ def iterate(g: LimitState, start: Array, most_steps: int, axis: str | None = Non
         return _Iterate(moved, plain, step, squared_step, beta, state.steps + 1)
 
     def unfinished(state: _Iterate) -> Array:
-        is_open = (state.squared_step > TOLERANCE**2).any().astype(int)
-        return jnp.asarray((lax.pmax(is_open, axis) if axis else is_open) > 0) & (
-            state.steps < most_steps
-        )
+        own = (state.squared_step > TOLERANCE**2).any().astype(int)
+        is_open = jnp.asarray(lax.pmax(own, axis) if axis else own) > 0
+        return is_open & (state.steps < most_steps)
 
     u, ones = Vector.of(start), jnp.ones(start.shape[1:])
     last = lax.while_loop(unfinished, advance, _Iterate(u, u, u, ones, ones, jnp.zeros((), int)))
@@ -157,7 +156,7 @@ def descend(
 
     # The first step has no length, and only linearises: g then stands once in the program.
     u, ones = Vector.of(start), jnp.ones(start.shape[1:])
-    first = _State(_Tangent(u, *[ones, u] + [ones] * 3), u * 0, ones, jnp.zeros((), int))
+    first = _State(_Tangent(u, ones, u, ones, ones, ones), u * 0, ones, jnp.zeros((), int))
     last = lax.while_loop(lambda s: is_open(s).any() & (s.steps < most_steps), advance, first).at
     distance = last.multiplier * last.gradient.length
     # A negative distance is the far side of a failure region: a nearer point exists.
@@ -189,7 +188,7 @@ def _newton_step(g: LimitState, at: _Tangent) -> Vector:
         across = jnp.eye(u.size) - jnp.outer(normal, normal)
         bent = jnp.eye(u.size) + multiplier * across @ jax.hessian(g)(u) @ across
         curvatures, axes = jnp.linalg.eigh(bent)
-        return axes @ (plain @ axes / jnp.maximum(jnp.abs(curvatures), 0.1))
+        return jnp.dot(axes, plain @ axes / jnp.maximum(jnp.abs(curvatures), 0.1))
 
     normal = at.gradient * jnp.sqrt(at.flatness)
     return Vector.of(

@@ -89,11 +89,11 @@ def over_all_crossings(g: Margins, lines: Lines, ladder: Array) -> Failure:
     def add_crossing(state: tuple[Array, ...]) -> tuple[Array, ...]:
         count, remaining, wholes, tails, at_jumps = state
         rung, exists = jnp.argmin(remaining, axis=0), remaining.min(axis=0) < _FAR
-        ends = [(at(ladder, k), at(values, k)) for k in (rung, rung + 1)]
-        t, jumps = _crossing(g, lines, *ends, exists)
+        lower, upper = ((at(ladder, k), at(values, k)) for k in (rung, rung + 1))
+        t, jumps = _crossing(g, lines, lower, upper, exists)
         # A crossing into failure adds all beyond it, and one out of it takes that away. Where
         # that is most of the line, the whole and the small rest are counted apart.
-        sign, outwards = jnp.where(ends[0][1] < 0, -1.0, 1.0) * exists, jnp.where(t < 0, -1.0, 1.0)
+        sign, outwards = jnp.where(lower[1] < 0, -1.0, 1.0) * exists, jnp.where(t < 0, -1.0, 1.0)
         tail = jnp.where(exists, lines.beyond(outwards * t), 0)
         remaining = jnp.where(rungs == rung, _FAR, remaining)
         wholes, tails = wholes + sign * (t < 0), tails + sign * outwards * tail
@@ -104,7 +104,7 @@ def over_all_crossings(g: Margins, lines: Lines, ladder: Array) -> Failure:
 
     nearness = jnp.maximum(jnp.maximum(ladder[:-1], -ladder[1:]), 0)
     crossings, nothing = jnp.where(fails[:-1] != fails[1:], nearness, _FAR), 0 * ladder[0]
-    first = (jnp.zeros((), int), crossings, fails[0] * 1.0, nothing, nothing)
+    first: tuple[Array, ...] = (jnp.zeros((), int), crossings, fails[0] * 1.0, nothing, nothing)
     _, remaining, wholes, tails, at_jumps = lax.while_loop(unfinished, add_crossing, first)
     nearest_nan = jnp.where(jnp.isnan(values), jnp.abs(ladder), _FAR).min(axis=0)
     found = jnp.where(wholes != 0, jnp.exp(lines.log_weights), 0) + tails

@@ -53,7 +53,7 @@ _AT_DESIGN_POINT = {"form": first_order, "sorm": second_order}
 class Analysis:
     """A model and a method: all that it takes to turn parameters into β.
 
-    Unless `thorough`, the full search for the design point runs only where cheaper ones are in doubt.
+    Unless `thorough`, the full search for the design point runs only where others are in doubt.
     """
 
     model: Model
@@ -108,15 +108,12 @@ class Analysis:
         if built_in_basis(self.model) and not self.is_sampled:
             # One attempt serves them but for extreme inputs, and the rest take long to compile.
             is_conditional = self.method == "exact" and not self.is_linear
-            return solvers[
-                len(_CONDITIONAL_RULES) - 1 if is_conditional else min(1, len(solvers) - 1)
-            ](read)
+            chosen = len(_CONDITIONAL_RULES) - 1 if is_conditional else min(1, len(solvers) - 1)
+            return solvers[chosen](read)
         if method := _AT_DESIGN_POINT.get(self.method):
-            return (
-                solvers[0](read)
-                if self.thorough
-                else method(model, read, locate_surely(model, read))
-            )
+            if self.thorough:
+                return solvers[0](read)
+            return method(model, read, locate_surely(model, read))
         return through_jacobians(self.attempts, read)
 
 

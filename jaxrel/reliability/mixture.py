@@ -14,7 +14,7 @@ from jaxrel.numerics import normal
 from jaxrel.numerics.directions import scattered
 from jaxrel.numerics.logarithm import log
 from jaxrel.numerics.vector import total
-from jaxrel.reliability.features import suspects
+from jaxrel.reliability.dependence import suspects
 from jaxrel.reliability.lines import Lines, basis_across, principal_axes
 from jaxrel.reliability.search import Search, distinct_points
 from jaxrel.reliability.sorm import paraboloid
@@ -24,7 +24,7 @@ from jaxrel.status import Status
 
 
 class Mixture(NamedTuple):
-    """The first `count` densities are in use, and each gets as many lines."""
+    """The first `in_use` densities count, and each gets as many lines."""
 
     direction: Array
     across: Array  # the plane's axes, in columns
@@ -32,9 +32,9 @@ class Mixture(NamedTuple):
     heights: Array  # of each design point, along the lines
     widths: Array
     axes: Array
-    count: Array
+    in_use: Array
     distance: Array  # of the nearest point of failure
-    left_out: Array  # FORM's probability of design points beyond the count, over the nearest's
+    left_out: Array  # FORM's probability of design points left out, over the nearest's
 
     def lines(self, centre: Array, points: Array) -> Lines:
         """Through standard normal `points`, moved to one of the densities."""
@@ -43,11 +43,10 @@ class Mixture(NamedTuple):
 
         def add_density(other: Array, sum_over_own: Array) -> Array:
             z = (self.axes[other] / self.widths[other]).T @ (v - self.centres[other][:, None])
-            return sum_over_own + jnp.exp(
-                -total(z**2) / 2 - jnp.log(self.widths[other]).sum() - own
-            )
+            log_density = -total(z**2) / 2 - jnp.log(self.widths[other]).sum()
+            return sum_over_own + jnp.exp(log_density - own)
 
-        overlap = lax.fori_loop(0, self.count, add_density, jnp.zeros_like(own))
+        overlap = lax.fori_loop(0, self.in_use, add_density, jnp.zeros_like(own))
         log_weights = -total(v**2) / 2 - own - log(overlap) - normal.log_cdf(-self.distance)
         return Lines(self.direction, self.across @ v, log_weights)
 
@@ -106,8 +105,11 @@ def _common_direction(normals: Array, weights: Array) -> Array:
         normal, weight = face
         return direction + jnp.where(direction @ normal < -0.1, -weight, weight) * normal, None
 
-    direction = lax.scan(add, 0 * normals[0], (normals, weights))[0]
-    return direction / jnp.linalg.norm(direction)
+    return _unit(lax.scan(add, 0 * normals[0], (normals, weights))[0])
+
+
+def _unit(vector: Array) -> Array:
+    return vector / jnp.sqrt(vector @ vector)
 
 
 def _suspect_flags(g: LimitState) -> np.ndarray:
@@ -124,12 +126,12 @@ def _clear_of_features(g: LimitState, direction: Array) -> Array:
         chosen = g.space.independent(moving * ~_suspect_flags(g))
     else:
         chosen = direction + 0.35 * scattered(1, g.size)[0]
-    return chosen / jnp.linalg.norm(chosen)
+    return _unit(chosen)
 
 
 def has_steady_variables(g: LimitState) -> bool:
     """Whether some variables may have narrow features, and others are known to have none."""
-    return 0 < _suspect_flags(g).sum() < g.size
+    return 0 < int(_suspect_flags(g).sum()) < g.size
 
 
 def _guard(g: LimitState, nearest: Array, distance: Array) -> tuple[Array, Array]:

@@ -1,8 +1,8 @@
 """The nearest design point of a smooth limit state or component. Here the origin is safe.
 
 A limit state that is monotone in every variable can still have several design points, about one
-for each variable or product that can lead. So the searches set out from each of those. The quick one
-descends once and only probes from there; the wide one descends from them all.
+for each variable or product that can lead. So the searches set out from each of those. The quick
+one descends once and only probes from there; the wide one descends from them all.
 """
 
 from dataclasses import replace
@@ -15,8 +15,9 @@ from jax import Array, lax
 from jaxrel.numerics.control import choose
 from jaxrel.numerics.directions import scattered, tilted_axes
 from jaxrel.numerics.vector import Vector, for_all, total
+from jaxrel.reliability.dependence import suspects, terms
 from jaxrel.reliability.estimate import ok_if, side_of_origin
-from jaxrel.reliability.features import shape_within, suspects, terms
+from jaxrel.reliability.features import shape_within
 from jaxrel.reliability.hlrf import Candidate, descend
 from jaxrel.reliability.space import LimitState
 from jaxrel.status import Status
@@ -88,7 +89,8 @@ def is_entered(g: LimitState, u: Array, beta: Array) -> Array:
     step = jnp.minimum(1e-4 / jnp.abs(beta), 1)
     shares = jnp.stack([0 * step, 1 - step, 1 + 1e-4 / jnp.abs(beta)])
     at_origin, before, beyond = side_of_origin(beta) * lax.map(lambda share: g(u * share), shares)
-    return ((at_origin >= 0) & (before >= 0) & (beyond < 0)) | (jnp.abs(beta) < 1e-9)
+    is_crossing: Array = (at_origin >= 0) & (before >= 0) & (beyond < 0)
+    return is_crossing | (jnp.abs(beta) < 1e-9)
 
 
 def is_clear(g: LimitState, design_point: Array, radius: Array) -> Array:
@@ -101,7 +103,7 @@ def is_clear(g: LimitState, design_point: Array, radius: Array) -> Array:
     target = target * (radius / (target.length + 1e-300))
 
     def hop(_: int, state: tuple[Vector, Array, Array]) -> tuple[Vector, Array, Array]:
-        u, is_safe, _ = state  # type: ignore[assignment]
+        u, is_safe = state[:2]
         value, gradient = g.linearised(u)
         slope = gradient.length
         landing = gradient * (-radius / slope)
@@ -158,7 +160,7 @@ def is_crossed(g: LimitState, u: Array, distance: Array) -> Array:
 
 
 def distinct_points(points: Array, is_wanted: Array, count: int) -> tuple[Array, Array]:
-    """Of one case: the nearest that lie well apart, and their distances, infinite for spare rows."""
+    """Of one case: the nearest that lie well apart, and their distances (∞ for spare rows)."""
 
     def take_nearest(distances: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
         nearest = jnp.argmin(distances)

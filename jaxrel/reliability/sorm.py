@@ -70,4 +70,4 @@ def _describes_failure(g: LimitState, found: Search, squeezes: Array, axes: Arra
 
     outside, inside, deep = lax.map(fails_at, jnp.array([-1.0, 1.0, 2.5]))
     log_rival, log_own = normal.log_cdf(-jnp.stack([jnp.minimum(found.rival, 1e3), found.distance]))
-    return (~outside & inside & deep).all() & (log_rival < log_own - jnp.log(2))
+    return jnp.all(~outside & inside & deep) & jnp.less(log_rival, log_own - jnp.log(2))

@@ -44,10 +44,9 @@ class _Group(NamedTuple):
     def take(self, z: Rows) -> Array:
         if len(self.rows) == 1:
             return z[self.rows[0]]
-        chosen = (
-            z[np.array(self.rows)] if isinstance(z, Array) else jnp.stack([z[k] for k in self.rows])
-        )
-        return chosen.reshape(len(self.rows), -1)
+        if isinstance(z, Array):
+            return z[np.array(self.rows)].reshape(len(self.rows), -1)
+        return jnp.stack([z[row] for row in self.rows]).reshape(len(self.rows), -1)
 
 
 @dataclass(frozen=True)
@@ -66,10 +65,14 @@ class Space:
         groups = []
         for place, rows in enumerate(_grouped(variables)):
             members = [variables[row] for row in rows]
-            is_known = at_other_p and "p" not in _names_read(members)
-            groups.append(at_other_p.groups[place] if is_known else _group(rows, members, values))  # type: ignore[union-attr]
-        if not model.correlation or (at_other_p and "p" not in _read_by_correlation(model)):
-            return cls(model, values, tuple(groups), at_other_p and at_other_p.factor)  # type: ignore[arg-type]
+            if at_other_p and "p" not in _names_read(members):
+                groups.append(at_other_p.groups[place])
+            else:
+                groups.append(_group(rows, members, values))
+        if not model.correlation:
+            return cls(model, values, tuple(groups), None)
+        if at_other_p and "p" not in _read_by_correlation(model):
+            return cls(model, values, tuple(groups), at_other_p.factor)
         read = {name: jnp.asarray(values[name]) for name in _read_by_correlation(model)}
         read = dict(zip(read, jnp.broadcast_arrays(*read.values()), strict=True))
         factor = case_by_case(partial(nataf_factor, model), cases_of(read))(read)
@@ -88,10 +91,10 @@ class Space:
             factor, is_filled = factor.swapaxes(0, 1), is_filled.T
         if is_filled.sum() > _MOST_TERMS:
             return jnp.einsum("ij...,j...->i...", factor, jnp.asarray(u))
-        terms = (
-            (factor[i, j] * u[j] for j in np.flatnonzero(row)) for i, row in enumerate(is_filled)
-        )
-        return [reduce(operator.add, row) for row in terms]
+        return [
+            reduce(operator.add, (factor[i, j] * u[j] for j in np.flatnonzero(row).tolist()))
+            for i, row in enumerate(is_filled)
+        ]
 
     def independent(self, z: Array) -> Array:
         """The u of one case that gives this z."""
@@ -153,9 +156,8 @@ class LimitState:
         (rates,) = pull_back(jnp.ones_like(value))
         in_z = [rates[name] * slope for name, slope in zip(space.names, slopes, strict=True)]
         gradient = Vector.of(space.correlated(in_z, transposed=True))
-        return computed_once(value), computed_once(gradient) if len(
-            gradient.parts
-        ) > 1 else gradient
+        is_stacked = len(gradient.parts) == 1  # and so stored already
+        return computed_once(value), gradient if is_stacked else computed_once(gradient)
 
     def with_slope(self, u: Array, direction: Array) -> tuple[Array, Array]:
         """g and its slope in one direction."""

@@ -8,9 +8,9 @@ from typing import Any
 
 from pydantic import Field, StrictFloat
 
+from jaxrel.economics.design import Bounds, Design, Guide
 from jaxrel.economics.objective import Objective
 from jaxrel.economics.roughness import cost_graph
-from jaxrel.economics.several import Bounds, Design, Guide
 from jaxrel.economics.walls import walls_in
 from jaxrel.errors import InputError
 from jaxrel.formulas import graph
@@ -90,7 +90,7 @@ def _read_list(entry: Mapping[str, Any], place: str) -> tuple[float, ...]:
 def _walls(analysis: Analysis, objective: Objective, bounds: Bounds) -> tuple[graph.Node, ...]:
     """Of the cost, and of the limit state where it steps with the design alone."""
     moving, system = [name for name, _, _ in bounds], system_of(analysis.model)
-    of_model = walls_in(system and system.result, moving, dict(analysis.model.variables))
+    of_model = walls_in(system.result if system else None, moving, dict(analysis.model.variables))
     return (*walls_in(cost_graph(objective), [*moving, *objective.readings]), *of_model)
 
 

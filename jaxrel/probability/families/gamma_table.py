@@ -91,8 +91,8 @@ def _u_from_w(w: np.ndarray, cov: np.ndarray, count: int) -> tuple[np.ndarray, n
 
 def _reach(decay: np.ndarray | float, side: np.ndarray, cov: np.ndarray) -> np.ndarray:
     """A distance from the mode, and not much too far, where the density is down by exp(−decay)."""
-    below = np.sqrt(2 * decay) + cov * decay
-    return np.where(side > 0, np.log1p(cov * below) / cov, below)
+    below: np.ndarray = np.sqrt(2 * decay) + cov * decay
+    return np.asarray(np.where(side > 0, np.log1p(cov * below) / cov, below))
 
 
 def _exp_remainder(x: np.ndarray) -> np.ndarray:

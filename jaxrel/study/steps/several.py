@@ -8,9 +8,10 @@ import numpy as np
 from jax import Array
 
 from jaxrel.economics.assessment import indices_at
+from jaxrel.economics.design import Design
 from jaxrel.economics.objective import Objective
 from jaxrel.economics.optimum import Optimum
-from jaxrel.economics.several import Design, optimum_of_several
+from jaxrel.economics.several import optimum_of_several
 from jaxrel.engine.batches import Results
 from jaxrel.engine.cells import CellSolver, cell_map
 from jaxrel.engine.maps import flag_missing_gradients
