@@ -78,9 +78,8 @@ def bounded(beta: AnyArray) -> AnyArray:
         return beta
     running = np.maximum.accumulate if xp is np else lax.cummax
     left = running(xp.where(is_known, places, 0), axis=beta.ndim - 1)
-    right = -running(xp.where(is_known, -places, -count - 1)[..., ::-1], axis=beta.ndim - 1)[
-        ..., ::-1
-    ]
+    backwards = xp.where(is_known, -places, -count - 1)[..., ::-1]
+    right = -running(backwards, axis=beta.ndim - 1)[..., ::-1]
     edge = xp.full((*beta.shape[:-1], 1), xp.inf)
     padded = xp.concatenate([-edge, beta, edge], axis=-1)
     found: AnyArray = xp.maximum(*(xp.take_along_axis(padded, k, axis=-1) for k in (left, right)))

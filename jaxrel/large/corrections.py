@@ -121,14 +121,19 @@ def bring_up_to_date(
     study = fingerprint(plan, contents, template, names)
     new = partial.next_draft(study, template, old)
     kept = {}
-    for number, record in records.items():
-        fields = plan.grid.region(old.tiling.region(number)).fields
-        is_doubted = any(s.label in record["counts"] for each in lacking for s in each.statuses)
-        if not is_doubted and not any(each.outdates(plan.study, fields) for each in lacking):
-            stored = old.read(old.tiling.region(number), as_begun)
-            results = stored | _added(lacking, plan.study, stored, fields)
-            kept[number] = _copy(record, results, new, template)
+    with new.held() as held:
+        for number, record in records.items():
+            fields = plan.grid.region(old.tiling.region(number)).fields
+            if not any(_is_outdated(each, plan.study, fields, record) for each in lacking):
+                stored = old.read(old.tiling.region(number), as_begun)
+                results = stored | _added(lacking, plan.study, stored, fields)
+                kept[number] = _copy(record, results, held, template)
     partial.switch_to(new, study, names, kept)
+
+
+def _is_outdated(correction: Correction, study: Study, fields: Fields, record: Record) -> bool:
+    is_doubted = any(status.label in record["counts"] for status in correction.statuses)
+    return is_doubted or correction.outdates(study, fields)
 
 
 def _added(lacking: Sequence[Correction], study: Study, stored: Results, fields: Fields) -> Results:

@@ -1,7 +1,9 @@
 """The global minimum of a function of one variable, differentiable in what it closes over."""
 
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -11,6 +13,7 @@ from jaxrel.numerics.roots import Function, derivative, implicit_root, value_and
 _DIPS, _NODES_PER_DIP = 4, 32
 _ROUNDS = 5  # each narrows a dip 15 times
 _FLAT = 1e-4  # values alone place a smooth minimum at least this well
+_STEP = 1e-9  # of the value; a smaller rise may be the noise of a quadrature
 
 
 class Minimum(NamedTuple):
@@ -40,14 +43,16 @@ def locate_minimum(function: Function, lower: Array, upper: Array) -> Array:
     def rescan(nodes: Array, _: None) -> tuple[Array, Array]:
         values = function(nodes)
         dips, exist = lowest_dips(values, _DIPS)
-        # Where there are fewer dips, the spare nodes repeat the lowest.
-        dips = jnp.where(exist, dips, dips[0])
+        # Between nodes a dip goes deeper by about as much as it rises to its higher neighbour.
+        edged = jnp.pad(values, 1, mode="edge")
+        rises = jnp.maximum(edged[:-2], edged[2:]) - values
+        may_win = exist & ((values - 2 * rises)[dips] <= values[dips[0]])
+        dips = jnp.where(may_win, dips, dips[0])  # spare nodes repeat the lowest
         centres = nodes[dips][:, None]
         left = jnp.max(jnp.where(nodes < centres, nodes, lower), axis=1)
         right = jnp.min(jnp.where(nodes > centres, nodes, upper), axis=1)
-        return jnp.sort(jnp.linspace(left, right, _NODES_PER_DIP).ravel()), jnp.where(
-            jnp.isnan(values).any(), jnp.nan, nodes[dips[0]]
-        )
+        finer = jnp.sort(jnp.linspace(left, right, _NODES_PER_DIP).ravel())
+        return finer, jnp.where(jnp.isnan(values).any(), jnp.nan, nodes[dips[0]])
 
     first_nodes = jnp.linspace(lower, upper, _DIPS * _NODES_PER_DIP)
     lowest = lax.scan(rescan, first_nodes, length=_ROUNDS)[1]
@@ -57,15 +62,22 @@ def locate_minimum(function: Function, lower: Array, upper: Array) -> Array:
 def settle_minimum(function: Function, x: Array, lower: Array, upper: Array) -> Minimum:
     """Bring a located minimum to where the slope is zero, and give it its derivatives."""
     slope = derivative(function)
-    rise, curvature = lax.stop_gradient(value_and_slope(slope, x))
+
+    def newton(x: Array, _: None) -> tuple[Array, tuple[Array, Array, Array]]:
+        (value, rise), (_, curvature) = lax.stop_gradient(
+            jax.jvp(partial(value_and_slope, function), (x,), (jnp.ones_like(x),))
+        )
+        is_near = jnp.abs(rise) < _FLAT * curvature
+        return jnp.where(is_near, x - rise / curvature, x), (value, rise, curvature)
+
+    # The second turn only shows whether the first one's move has climbed a step.
+    (before, after), (rise, _), (curvature, _) = lax.scan(newton, x, length=2)[1]
     at_lower = (x - lower < _FLAT) & (rise > jnp.maximum(curvature, 0) * (x - lower))
     at_upper = (upper - x < _FLAT) & (-rise > jnp.maximum(curvature, 0) * (upper - x))
-    at_lower, at_upper = (
-        at_lower | (x == lower) & ~(rise < 0),
-        at_upper | (x == upper) & ~(rise > 0),
-    )
+    at_lower |= (x == lower) & ~(rise < 0)
+    at_upper |= (x == upper) & ~(rise > 0)
     at_bound, bound = at_lower | at_upper, jnp.where(at_lower, lower, upper)
-    is_stationary = jnp.abs(rise) < _FLAT * curvature
+    is_stationary = (jnp.abs(rise) < _FLAT * curvature) & (after <= before + _STEP * abs(before))
 
     def condition(x: Array) -> Array:
         return jnp.where(at_bound, x - bound, slope(x))

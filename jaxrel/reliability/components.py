@@ -51,7 +51,7 @@ def governing(g: LimitState, components: Candidate) -> Candidate:
         return Candidate(*(part[0] for part in components))
     betas = _betas(components)
     beta = g.system.combined(betas)
-    u = row_of(components.u, jnp.argmax(betas == beta, axis=0))
+    u = row_of(components.u, g.system.governing(betas))
     return Candidate(u, beta, jnp.isfinite(beta))
 
 

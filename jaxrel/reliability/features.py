@@ -29,7 +29,7 @@ from jaxrel.reliability.system import graph_of, system_of
 _STEEPEST = 4.0
 _MOST_AXES, _FEATURES_PER_AXIS = 12, 3
 _MOST_VARIABLES = 30
-_RUNGS = 65  # four rounds of them find a feature to 1e-6 in u
+_RUNGS, _ROUNDS = 65, 6  # to 2e-10 in u: a descent must start within a peak's width squared
 _OWN = "its own component"
 
 
@@ -100,7 +100,7 @@ def features_near(g: LimitState, u: Array) -> tuple[Array, np.ndarray]:
             return jnp.take_along_axis(rungs, best[:, None] + jnp.arange(2), axis=1).T, None
 
         whole = jnp.outer(jnp.array([-7.0, 7.0]), jnp.ones(_FEATURES_PER_AXIS))
-        found = lax.scan(narrow, whole, jnp.arange(4))[0].mean(axis=0)
+        found = lax.scan(narrow, whole, jnp.arange(_ROUNDS))[0].mean(axis=0)
         return jnp.where(is_own, found[:, None], z)
 
     axes = np.eye(g.size, dtype=bool)[rows]

@@ -86,6 +86,9 @@ def over_all_crossings(g: Margins, lines: Lines, ladder: Array) -> Failure:
     def at(rows: Array, rung: Array) -> Array:
         return jnp.take_along_axis(rows, rung[None], axis=0)[0]
 
+    # The count starts next to t = 0, so that far crossings can be left out.
+    middle = (ladder[1:-1] <= 0).sum(axis=0)
+
     def add_crossing(state: tuple[Array, ...]) -> tuple[Array, ...]:
         count, remaining, wholes, tails, at_jumps = state
         rung, exists = jnp.argmin(remaining, axis=0), remaining.min(axis=0) < _FAR
@@ -96,7 +99,7 @@ def over_all_crossings(g: Margins, lines: Lines, ladder: Array) -> Failure:
         sign, outwards = jnp.where(lower[1] < 0, -1.0, 1.0) * exists, jnp.where(t < 0, -1.0, 1.0)
         tail = jnp.where(exists, lines.beyond(outwards * t), 0)
         remaining = jnp.where(rungs == rung, _FAR, remaining)
-        wholes, tails = wholes + sign * (t < 0), tails + sign * outwards * tail
+        wholes, tails = wholes + sign * ((t < 0) & (rung == middle)), tails + sign * outwards * tail
         return count + 1, remaining, wholes, tails, at_jumps + jnp.where(jumps, tail, 0)
 
     def unfinished(state: tuple[Array, ...]) -> Array:
@@ -104,7 +107,13 @@ def over_all_crossings(g: Margins, lines: Lines, ladder: Array) -> Failure:
 
     nearness = jnp.maximum(jnp.maximum(ladder[:-1], -ladder[1:]), 0)
     crossings, nothing = jnp.where(fails[:-1] != fails[1:], nearness, _FAR), 0 * ladder[0]
-    first: tuple[Array, ...] = (jnp.zeros((), int), crossings, fails[0] * 1.0, nothing, nothing)
+    first: tuple[Array, ...] = (
+        jnp.zeros((), int),
+        crossings,
+        at(fails, middle) * 1.0,
+        nothing,
+        nothing,
+    )
     _, remaining, wholes, tails, at_jumps = lax.while_loop(unfinished, add_crossing, first)
     nearest_nan = jnp.where(jnp.isnan(values), jnp.abs(ladder), _FAR).min(axis=0)
     found = jnp.where(wholes != 0, jnp.exp(lines.log_weights), 0) + tails

@@ -38,9 +38,8 @@ class _Held(LimitState):
     z: Any = None
 
     def point(self, u: Array) -> Array:
-        return self.space.independent(
-            jnp.where(self.is_held, self.z, jnp.asarray(self.space.correlated(u)))
-        )
+        z = jnp.asarray(self.space.correlated(u))
+        return self.space.independent(jnp.where(self.is_held, self.z, z))
 
     def linearised(self, u: Vector) -> tuple[Array, Vector]:
         point, pull_back = jax.vjp(self.point, u.array)
@@ -56,11 +55,13 @@ def search_everywhere(g: LimitState, *, has_corners: bool) -> Search:
     if len(features):
         # A descent would slide off a narrow feature, so at first its variable is held on it.
         is_held = np.pad(axes_held, ((len(starts) - len(features), 0), (0, 0))).T
-        held = _Held(
-            g.space, g.component, g.side, is_held, jnp.asarray(g.space.correlated(starts.T))
-        )
+        z = jnp.asarray(g.space.correlated(starts.T))
+        held = _Held(g.space, g.component, g.side, is_held, z)
         first = descend(held, starts.T, _MOST_STEPS)
         ends = descend(g, held.point(first.u), _NEWTON_STEPS, with_hessian=True)
+        # Just beyond where it was held is failure, even if the free descent has lost it.
+        beyond = held.point(first.u * (1 + 1e-4)).T[-len(features) :]
+        features = jnp.where(g(beyond.T)[:, None] < 0, beyond, features)
     else:
         ends = descend(g, starts.T, _MOST_STEPS)
     crossed = is_crossed(g, ends.u, ends.distance)

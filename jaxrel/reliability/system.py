@@ -4,6 +4,7 @@ Each of those is a switch between two branches, and a component is one way to se
 They may stand anywhere: `min(R1, R2) - S` is the same series system as `min(R1 - S, R2 - S)`.
 """
 
+import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -75,6 +76,19 @@ class System:
             return series(first, second) if part.is_series else -series(-first, -second)
 
         return join(self.logic)
+
+    def governing(self, betas: Any) -> Any:
+        """The number of the component whose index `combined` gives."""
+        xp = betas.__array_namespace__()
+
+        def choose(part: Gate | int) -> tuple[Any, Any]:
+            if not isinstance(part, Gate):
+                return betas[part], part
+            first, second = map(choose, part.parts)
+            is_first = first[0] <= second[0] if part.is_series else first[0] >= second[0]
+            return xp.where(is_first, first[0], second[0]), xp.where(is_first, first[1], second[1])
+
+        return choose(self.logic)[1]
 
     def sets(self, *, failing: bool) -> np.ndarray:
         """The cut sets, which fail it together, or else the path sets; a row of flags each."""
@@ -182,9 +196,7 @@ def _sign(node: Node) -> int:
     if node.operation == "constant":
         return -1 if node.value < 0 else 1
     if node.operation in ("mul", "div", "neg", "convert_element_type"):
-        return reduce(
-            lambda a, b: a * _sign(b), node.operands, -1 if node.operation == "neg" else 1
-        )
+        return math.prod(map(_sign, node.operands)) * (-1 if node.operation == "neg" else 1)
     return 1
 
 

@@ -142,7 +142,7 @@ def without_functions(value: Any) -> Any:
         return [without_functions(item) for item in value]
     if callable(value):
         return {_PYTHON: getattr(value, "__qualname__", type(value).__name__)}
-    return value.item() if hasattr(value, "item") else value
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def had_function(value: Any) -> bool:

@@ -23,7 +23,7 @@ from jaxrel.numerics.logarithm import log
 
 LARGEST_COV = 5
 LARGEST_U = 60.0  # a probability of 1e-784
-PIECES, _U_TERMS, COV_TERMS = 41, 11, 128  # x is then right to 1e-12, and to 1e-11 at cov = 5
+PIECES, _U_TERMS, COV_TERMS = 49, 12, 112  # x is then right to 1e-12, and to 1e-11 at cov = 5
 
 # Both axes are stretched, to put the nodes where w bends: near u = 0 and near cov = 0.
 _U_SCALE, _COV_SCALE = 3.0, 0.04

@@ -33,9 +33,8 @@ def components(study: Study) -> Step:
             beta = with_certainties(found["beta"][..., 0], found["status"])
             status = joint_status(status, np.where(np.isnan(beta), found["status"], Status.OK))
             betas.append(beta)
-        # The one whose β the system's logic selects: in a series system, the lowest.
-        is_chosen = np.array(betas) == system_of(study.model).combined(betas, np.minimum)  # type: ignore[union-attr]
-        governing = np.where(is_chosen.any(axis=0), is_chosen.argmax(axis=0) + 1, 0)
+        stacked = np.array(betas)
+        governing = np.where(np.isnan(stacked).any(axis=0), 0, system.governing(stacked) + 1)
         results = {f"beta_component_{k}": beta for k, beta in enumerate(betas, 1)}
         return results | {"governing_component": governing.astype(np.int8), "status": status}
 
