@@ -99,7 +99,8 @@ def over_all_crossings(g: Margins, lines: Lines, ladder: Array) -> Failure:
         sign, outwards = jnp.where(lower[1] < 0, -1.0, 1.0) * exists, jnp.where(t < 0, -1.0, 1.0)
         tail = jnp.where(exists, lines.beyond(outwards * t), 0)
         remaining = jnp.where(rungs == rung, _FAR, remaining)
-        wholes, tails = wholes + sign * ((t < 0) & (rung == middle)), tails + sign * outwards * tail
+        wholes += sign * ((t < 0) & (rung == middle))
+        tails += sign * outwards * tail
         return count + 1, remaining, wholes, tails, at_jumps + jnp.where(jumps, tail, 0)
 
     def unfinished(state: tuple[Array, ...]) -> Array:

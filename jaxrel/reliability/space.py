@@ -125,7 +125,8 @@ class Space:
     def _as_rows(self, parts: Sequence[Array], z: Rows) -> list[Array]:
         rows: dict[int, Array] = {}
         for group, part in zip(self.groups, parts, strict=True):
-            own = jnp.unstack(part.reshape(-1, *z[0].shape)) if len(group.rows) > 1 else [part]
+            count = len(group.rows)
+            own = jnp.unstack(part.reshape(count, *z[0].shape)) if count > 1 else [part]
             rows |= dict(zip(group.rows, own, strict=True))
         return [rows[row] for row in range(len(rows))]
 

@@ -77,14 +77,16 @@ class Member:
         return sorted(distinct.values(), key=np.linalg.norm)
 
     def sampled_beta(self, case, count=400_000):
-        """By importance sampling around the design points; and its standard error."""
+        """By importance sampling, and its standard error. A first round adds to the centres."""
         centres, draw = np.array(self.design_points(case)), np.random.RandomState(1)
-        u = centres[np.arange(count) % len(centres)] + 1.1 * draw.standard_normal(
-            (count, len(self.dists))
-        )
-        around = [-(((u - centre) / 1.1) ** 2).sum(1) / 2 for centre in centres]
-        log_density = logsumexp(around, axis=0) - np.log(len(centres)) - u.shape[1] * np.log(1.1)
-        weights = np.exp(-(u**2).sum(1) / 2 - log_density) * (self.margin(u.T, case) < 0)
+        for _ in range(2):
+            noise = draw.standard_normal((count, len(self.dists)))
+            u = centres[np.arange(count) % len(centres)] + 1.1 * noise
+            around = [-(((u - centre) / 1.1) ** 2).sum(1) / 2 for centre in centres]
+            log_density = logsumexp(around, axis=0, b=1 / len(centres)) - u.shape[1] * np.log(1.1)
+            weights = np.exp(-(u**2).sum(1) / 2 - log_density) * (self.margin(u.T, case) < 0)
+            heaviest = u[np.argsort(weights)[-3:]]
+            centres = np.concatenate([centres, centres[:1], heaviest])
         pf, error = weights.mean(), weights.std() / count**0.5
         return -ndtri(pf), ndtri(pf + error) - ndtri(pf)
 

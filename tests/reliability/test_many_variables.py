@@ -120,8 +120,10 @@ def test_exact_serves_the_life_the_limit_on_risk_and_the_bare_optimum():
     found, expected = jaxrel.sweep(model, method="exact", **keys), jaxrel.sweep(**keys)
     for name in ("beta_opt", "beta_life", "beta_acc"):
         assert_allclose(found[name], expected[name], rtol=0, atol=1e-4)
-    beta, rate = jax.value_and_grad(lambda h: jaxrel.optimum(model, method="exact", h_c0=h).beta)(
-        30.0
-    )
-    assert beta == pytest.approx(expected.beta_opt[1].item(), abs=1e-4)
-    assert rate == pytest.approx(jax.grad(lambda h: jaxrel.optimum(h_c0=h).beta)(30.0), rel=1e-3)
+
+    def bare(h_c0):
+        return jaxrel.optimum(model, method="exact", h_c0=h_c0).beta
+
+    beta, rate = jax.value_and_grad(bare)(30.0)
+    assert_allclose(beta, expected.beta_opt[1], rtol=0, atol=1e-4)
+    assert_allclose(rate, jax.grad(lambda h: jaxrel.optimum(h_c0=h).beta)(30.0), rtol=1e-3)
