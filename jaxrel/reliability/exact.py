@@ -31,7 +31,7 @@ from jaxrel.reliability.mixture import Mixture, has_steady_variables, mixture_ar
 from jaxrel.reliability.model import Model, random_variables
 from jaxrel.reliability.sorm import paraboloid
 from jaxrel.reliability.space import standardised
-from jaxrel.reliability.system import is_smooth
+from jaxrel.reliability.system import is_smooth, system_of
 from jaxrel.status import Status
 
 # What lies farther out than a design point by this, at right angles, is 1e-5 as likely.
@@ -98,13 +98,15 @@ def by_sobol(effort: Effort, model: Model, values: Values, located: Located) -> 
     can_start = located.search.is_failure.any() if is_thorough else located.status == Status.OK
 
     may_be_narrow = is_thorough and not has_steady_variables(g.frozen)  # along the lines
+    system = system_of(model)
+    components = system.size if system and system.size > 1 and not may_be_narrow else 0
 
     def add_chunk(tally: _Tally) -> _Tally:
         points = sobol(tally.chunks, size - 1)
 
         def add_centre(centre: Array, sums: Failure) -> Failure:
             ladder = _fine_ladder(distance, size) if may_be_narrow else _ladder(mixture, centre)
-            failure = over_all_crossings(g, mixture.lines(centre, points), ladder)
+            failure = over_all_crossings(g, mixture.lines(centre, points), ladder, components)
             by_copy = (part.reshape(SOBOL_COPIES, -1).mean(axis=1) for part in failure)
             return Failure(*map(jnp.add, sums, by_copy))
 
@@ -146,7 +148,8 @@ def _ladder(mixture: Mixture, centre: Array) -> Array:
     """A few rungs, around where the lines are likely to cross."""
     far = jnp.hypot(mixture.distance, 6.6)[None]
     near = jnp.clip(mixture.heights[centre] + _NEAR_RUNGS, -far, far)
-    return jnp.concatenate([-far, near, far])[:, None]
+    halfway = (near[:1] - far) / 2, (near[-1:] + far) / 2
+    return jnp.concatenate([-far, halfway[0], near, halfway[1], far])[:, None]
 
 
 def _fine_ladder(distance: Array, size: int) -> Array:

@@ -6,7 +6,9 @@ which also holds a common scale, so that nothing underflows.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxrel.numerics import normal
@@ -77,48 +79,85 @@ def beyond_one_crossing(
     return lines.beyond(implicit_roots(lines.along(g.moving), t)), doubtful
 
 
-def over_all_crossings(g: Margins, lines: Lines, ladder: Array) -> Failure:
-    """Every change of sign between two rungs is followed up. `ladder` has a row of t for each."""
-    ladder = jnp.broadcast_to(ladder, (len(ladder), len(lines.log_weights)))
-    values = lax.map(lines.along(g.frozen), ladder)
-    fails, rungs = values < 0, jnp.arange(len(ladder) - 1)[:, None]
+def over_all_crossings(g: Margins, lines: Lines, ladder: Array, components: int = 0) -> Failure:
+    """Every change of sign between two rungs is followed up. `ladder` has a row of t for each.
 
-    def at(rows: Array, rung: Array) -> Array:
-        return jnp.take_along_axis(rows, rung[None], axis=0)[0]
+    Between two rungs a system may fail and recover unseen, as one of its `components` fails and
+    another recovers. There, each component's change of sign is followed up instead.
+    """
+    ladder = jnp.broadcast_to(ladder, (len(ladder), len(lines.log_weights)))
+    values = lax.map(lambda t: _faces(g.frozen, lines.at(t), components), ladder)
+    fails, faces = values < 0, components + 1
+    enters, leaves = fails[1:] & ~fails[:-1], fails[:-1] & ~fails[1:]
+    is_mixed = enters[:, :-1].any(axis=1) & leaves[:, :-1].any(axis=1)
+    is_followed = is_mixed[:, None] == (np.arange(faces) < components)[:, None]
+    values = values.reshape(-1, values.shape[-1])
+
+    def at(rows: Array, row: Array) -> Array:
+        return jnp.take_along_axis(rows, row[None], axis=0)[0]
 
     # The count starts next to t = 0, so that far crossings can be left out.
     middle = (ladder[1:-1] <= 0).sum(axis=0)
 
-    def add_crossing(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        count, remaining, wholes, tails, at_jumps = state
-        rung, exists = jnp.argmin(remaining, axis=0), remaining.min(axis=0) < _FAR
-        lower, upper = ((at(ladder, k), at(values, k)) for k in (rung, rung + 1))
-        t, jumps = _crossing(g, lines, lower, upper, exists)
+    def add_crossing(state: _Sums) -> _Sums:
+        row, exists = jnp.argmin(state.remaining, axis=0), state.remaining.min(axis=0) < _FAR
+        rung, face = jnp.divmod(row, faces)
+        lower, upper = ((at(ladder, rung + k), at(values, row + k * faces)) for k in (0, 1))
+        own = Margins(*(_Face(each.space, face, each.side) for each in g)) if components else g
+        t, jumps = _crossing(own, lines, lower, upper, exists)
+        if components:  # a component's crossing counts where it is the one that governs
+            there = _faces(g.frozen, lines.at(lax.stop_gradient(t) + 1e-7), components)
+            exists &= (face == components) | (face == jnp.abs(there - there[-1]).argmin(axis=0))
         # A crossing into failure adds all beyond it, and one out of it takes that away. Where
         # that is most of the line, the whole and the small rest are counted apart.
         sign, outwards = jnp.where(lower[1] < 0, -1.0, 1.0) * exists, jnp.where(t < 0, -1.0, 1.0)
         tail = jnp.where(exists, lines.beyond(outwards * t), 0)
-        remaining = jnp.where(rungs == rung, _FAR, remaining)
-        wholes += sign * ((t < 0) & (rung == middle))
-        tails += sign * outwards * tail
-        return count + 1, remaining, wholes, tails, at_jumps + jnp.where(jumps, tail, 0)
+        return _Sums(
+            state.crossings + 1,
+            jnp.where(jnp.arange(len(state.remaining))[:, None] == row, _FAR, state.remaining),
+            state.wholes + sign * ((t < 0) & (rung == middle)),
+            state.tails + sign * outwards * tail,
+            state.at_jumps + jnp.where(jumps, tail, 0),
+        )
 
-    def unfinished(state: tuple[Array, ...]) -> Array:
-        return (state[0] < _MOST_CROSSINGS) & (state[1].min() < _FAR)
+    def unfinished(state: _Sums) -> Array:
+        return (state.crossings < _MOST_CROSSINGS + components) & (state.remaining.min() < _FAR)
 
-    nearness = jnp.maximum(jnp.maximum(ladder[:-1], -ladder[1:]), 0)
-    crossings, nothing = jnp.where(fails[:-1] != fails[1:], nearness, _FAR), 0 * ladder[0]
-    first: tuple[Array, ...] = (
-        jnp.zeros((), int),
-        crossings,
-        at(fails, middle) * 1.0,
-        nothing,
-        nothing,
-    )
-    _, remaining, wholes, tails, at_jumps = lax.while_loop(unfinished, add_crossing, first)
-    nearest_nan = jnp.where(jnp.isnan(values), jnp.abs(ladder), _FAR).min(axis=0)
-    found = jnp.where(wholes != 0, jnp.exp(lines.log_weights), 0) + tails
-    return Failure(found, lines.beyond(remaining.min(axis=0)), lines.beyond(nearest_nan), at_jumps)
+    nearness = jnp.maximum(jnp.maximum(ladder[:-1], -ladder[1:]), 0)[:, None]
+    remaining = jnp.where((enters | leaves) & is_followed, nearness, _FAR)
+    nothing, wholes = 0 * ladder[0], at(fails[:, -1], middle) * 1.0
+    first = _Sums(jnp.zeros((), int), remaining.reshape(-1, wholes.size), wholes, nothing, nothing)
+    last = lax.while_loop(unfinished, add_crossing, first)
+    nearest_nan = jnp.where(jnp.isnan(values[components::faces]), jnp.abs(ladder), _FAR).min(axis=0)
+    found = jnp.where(last.wholes != 0, jnp.exp(lines.log_weights), 0) + last.tails
+    doubtful = lines.beyond(last.remaining.min(axis=0))
+    return Failure(found, doubtful, lines.beyond(nearest_nan), last.at_jumps)
+
+
+class _Sums(NamedTuple):
+    crossings: Array
+    remaining: Array  # how near to t = 0 each crossing may be, by rung and face
+    wholes: Array
+    tails: Array
+    at_jumps: Array
+
+
+def _faces(g: LimitState, u: Array, components: int) -> Array:
+    """A row for each component's margin, and a last one for g itself."""
+    x = g.space.at(g.space.correlated(u))
+    whole = g.margin(x)[None]
+    if not components:
+        return whole
+    parts = jax.vmap(lambda number: g.of_component(number).margin(x))(jnp.arange(components))
+    return jnp.concatenate([parts, whole])
+
+
+class _Face(LimitState):
+    """On each line, one of the rows of `_faces`."""
+
+    def margin(self, x: dict[str, Array]) -> Array:
+        whole = LimitState(self.space, None, self.side).margin(x)
+        return jnp.where(self.component == self.system.size, whole, super().margin(x))
 
 
 class _Bracket(NamedTuple):

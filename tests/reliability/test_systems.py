@@ -4,8 +4,10 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.integrate import dblquad
 from scipy.optimize import minimize
 from scipy.special import ndtr, ndtri
+from scipy.stats import norm
 
 import jaxrel
 from jaxrel import Model, Variable
@@ -48,6 +50,23 @@ def test_form_on_a_mixed_system_from_either_side():
 def test_a_factor_that_turns_series_into_parallel_is_noticed():
     result = jaxrel.sweep(Model("2 + k * min(x, y)", STANDARD), objective="none", k=[1, -1])
     assert_allclose(result.beta, [2, 8**0.5], atol=1e-5)
+
+
+@pytest.mark.slow
+def test_exact_where_the_lines_only_clip_a_cut_set():
+    """The lines follow the third component, so they enter the wedge and leave it again."""
+    model = Model("min(max(a - x, 2 + y), 3 - (x + y + z + v + w) / sqrt(5))", STANDARD)
+    a = np.array([1.0, 2, 2.5])
+    result = jaxrel.sweep(model, objective="none", method="exact", a=a)
+
+    def overlap(a):
+        def density(y, x):
+            return norm.pdf(x) * norm.pdf(y) * ndtr((x + y - 3 * 5**0.5) / 3**0.5)
+
+        return dblquad(density, a, 9, -9, -2, epsabs=1e-10)[0]
+
+    pf = ndtr(-a) * ndtr(-2) + ndtr(-3) - [overlap(each) for each in a]
+    assert_allclose(result.beta, -ndtri(pf), rtol=0, atol=1e-3)
 
 
 @pytest.mark.slow
