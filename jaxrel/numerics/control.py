@@ -1,11 +1,12 @@
 """Control flow that stays cheap and differentiable under `vmap`."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_batching import sequential_vmap
 
 Tree = TypeVar("Tree")
 
@@ -16,11 +17,19 @@ def choose(condition: Array, if_true: Tree, if_false: Tree) -> Tree:
     return chosen
 
 
-def replace_if(condition: Array, compute: Callable[[], Tree], fallback: Tree) -> Tree:
-    """Like `lax.cond`, but under `vmap` it skips the work unless some cell needs it."""
-    return lax.while_loop(
-        lambda state: state[0], lambda _: (jnp.array(False), compute()), (condition, fallback)
-    )[1]
+def replace_if(
+    condition: Array, compute: Callable[[Any], Tree], argument: Any, fallback: Tree
+) -> Tree:
+    """Under `vmap` it computes only the cases that need it, one after another.
+
+    `lax.cond` would compute them all, and at once. `compute` must close over nothing traced.
+    """
+
+    def of_one(condition: Array, argument: Any, fallback: Tree) -> Any:
+        return lax.cond(condition, lambda: compute(argument), lambda: fallback)
+
+    chosen: Tree = sequential_vmap(of_one)(condition, argument, fallback)
+    return chosen
 
 
 def nan_unless(valid: Array, value: Array) -> Array:

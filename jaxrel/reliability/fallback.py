@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_batching import sequential_vmap
 from jax.custom_derivatives import SymbolicZero
 
 from jaxrel.formulas import Values
 from jaxrel.numerics.control import replace_if
-from jaxrel.reliability.estimate import Estimate, deserves_retry
+from jaxrel.reliability.estimate import Estimate
 from jaxrel.reliability.source import Attempt
 
 _STEP = 0.01  # of a parameter, for a difference
@@ -23,6 +24,7 @@ class _Solver(NamedTuple):
 
     solve: Callable[[Values], tuple[Any, Estimate]]
     derivatives: float  # how many more of them autodiff gets right
+    is_due: Callable[[Array], Array]
 
 
 def through_jacobians(attempts: Sequence[Attempt], values: Values) -> Estimate:
@@ -32,16 +34,20 @@ def through_jacobians(attempts: Sequence[Attempt], values: Values) -> Estimate:
         found = attempt.solve(values)
         return found.beta, found
 
-    solvers = (_Solver(partial(split, a), 1 if a.has_edges else math.inf) for a in attempts)
-    beta, found = _chain(tuple(solvers), values)
+    solvers = tuple(
+        _Solver(partial(split, each), 1 if each.has_edges else math.inf, each.is_due)
+        for each in attempts
+    )
+    beta, found = _chain(solvers, values)
     return found._replace(beta=beta)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _chain(solvers: tuple[_Solver, ...], values: Values) -> tuple[Any, Estimate]:
-    outcome = solvers[0].solve(values)
-    for solve, _ in solvers[1:]:
-        outcome = replace_if(deserves_retry(outcome[1].status), partial(solve, values), outcome)
+    # Each case has its own thousands of points, so memory is bounded only if they take turns.
+    outcome: tuple[Any, Estimate] = sequential_vmap(solvers[0].solve)(values)
+    for solver in solvers[1:]:
+        outcome = replace_if(solver.is_due(outcome[1].status), solver.solve, values, outcome)
     return outcome
 
 
@@ -65,7 +71,9 @@ def _chain_jvp(
         jacobian, (result, found) = jax.jacfwd(twice, has_aux=True)({k: values[k] for k in moving})
         return (result, jacobian), found
 
-    further = tuple(_Solver(partial(with_jacobian, s), s.derivatives - 1) for s in solvers)
+    further = tuple(
+        _Solver(partial(with_jacobian, each), each.derivatives - 1, each.is_due) for each in solvers
+    )
     (result, jacobian), found = _chain(further, *primals)
 
     def change(_: Array, rates: Values) -> Any:

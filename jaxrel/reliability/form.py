@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.custom_batching import sequential_vmap
 
 from jaxrel.formulas import Values
 from jaxrel.numerics.control import nan_gradient_unless, replace_if
@@ -91,17 +92,17 @@ def locate(model: Model, values: Values, effort: Effort, reach: float = 0.0) -> 
 def locate_surely(model: Model, values: Values) -> Located:
     """For one case within one program: the wide search, and the full one only if it is needed."""
 
-    def summary(effort: Effort) -> Located:
+    def summary(effort: Effort, values: Values) -> Located:
         side, found = locate(model, values, effort)
         one = Search.of_one(Candidate(found.u, found.distance, found.status == Status.OK))
-        return Located(
-            side, one._replace(status=found.status, is_corner=found.is_corner, rival=found.rival)
-        )
+        kept = one._replace(status=found.status, is_corner=found.is_corner, rival=found.rival)
+        return Located(side, kept)
 
+    values, thorough = lax.stop_gradient(dict(values)), partial(summary, Effort.THOROUGH)
     if system_of(model) is None:
-        return summary(Effort.THOROUGH)
-    wide = summary(Effort.WIDE)
-    return replace_if(deserves_retry(wide.status), partial(summary, Effort.THOROUGH), wide)
+        return Located(*sequential_vmap(thorough)(values))
+    wide = summary(Effort.WIDE, values)
+    return replace_if(deserves_retry(wide.status), thorough, values, wide)
 
 
 def _at_origin(g: LimitState) -> Array:
