@@ -30,15 +30,14 @@ class _Solver(NamedTuple):
 def through_jacobians(attempts: Sequence[Attempt], values: Values) -> Estimate:
     """The first success, differentiable in both modes if the attempts are in forward mode."""
 
-    def split(attempt: Attempt, values: Values) -> tuple[Array, Estimate]:
-        found = attempt.solve(values)
-        return found.beta, found
+    def solver(attempt: Attempt) -> _Solver:
+        def solve(values: Values) -> tuple[Array, Estimate]:
+            found = attempt.solve(values)
+            return found.beta, found
 
-    solvers = tuple(
-        _Solver(partial(split, each), 1 if each.has_edges else math.inf, each.is_due)
-        for each in attempts
-    )
-    beta, found = _chain(solvers, values)
+        return _Solver(solve, 1 if attempt.has_edges else math.inf, attempt.is_due)
+
+    beta, found = _chain(tuple(map(solver, attempts)), values)
     return found._replace(beta=beta)
 
 
