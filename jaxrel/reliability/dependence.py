@@ -1,5 +1,7 @@
 """How a limit state depends on each random variable, as far as its formula alone shows."""
 
+from collections import Counter
+from collections.abc import Collection
 from enum import IntEnum
 from functools import cache
 
@@ -8,7 +10,15 @@ import numpy as np
 from jaxrel.formulas import graph
 from jaxrel.formulas.graph import Node
 from jaxrel.reliability.model import Model, random_variables
-from jaxrel.reliability.system import Setting, graph_of, live_nodes, live_operands, system_of
+from jaxrel.reliability.system import (
+    SWITCHES,
+    Setting,
+    adverse_inputs,
+    graph_of,
+    live_nodes,
+    live_operands,
+    system_of,
+)
 
 
 class _Use(IntEnum):
@@ -42,7 +52,7 @@ def _uses(result: Node, setting: Setting, random: set[str]) -> dict[str, _Use]:
 
 
 _LINEAR = {"input", "add", "add_any", "sub", "neg", "convert_element_type", "copy", "stop_gradient"}
-_LINEAR |= {"min", "max", "abs"}  # within a component, a switch is set
+_LINEAR |= SWITCHES  # within a component, a switch is set
 
 
 def _use(node: Node, operands: list[_Use | None]) -> _Use:
@@ -85,12 +95,56 @@ def peaks(model: Model) -> tuple[Node, ...]:
 
 
 @cache
-def terms(model: Model) -> np.ndarray:
-    """Flags of the variables in each term of a sum that has several, such as a load's factors."""
+def leads(model: Model) -> np.ndarray:
+    """What may lead to a design point of its own: each term of a sum, and each variable.
+
+    A row flags the variables that lead together. One that only ever leads with its term has none.
+    """
     result, names = graph_of(model), random_variables(model)
     assert result
-    sums = {node: None for node in graph.in_order(result) if node.operation in ("add", "sub")}
-    parts = (part for node in sums for part in node.operands if part not in sums)
-    rows = dict.fromkeys(tuple(name in part.inputs for name in names) for part in parts)
-    products = [row for row in rows if 1 < sum(row) < len(names)]
-    return np.array(products, float).reshape(-1, len(names))
+    nodes = graph.in_order(result)
+    sums = {node: None for node in nodes if node.operation in ("add", "sub")}
+    parts = [part for node in sums for part in node.operands if part not in sums]
+    terms = [part for part in parts if 1 < len(part.inputs & set(names)) < len(names)]
+    uses = Counter(x.value for node in nodes for x in node.operands if x.operation == "input")
+    joined = {name for term in terms for name in _inseparable(model, term) if uses[name] == 1}
+    groups = [*({name} for name in names if name not in joined), *(term.inputs for term in terms)]
+    rows = dict.fromkeys(tuple(name in group for name in names) for group in groups)
+    return np.array(list(rows), float)
+
+
+_OF_A_PRODUCT = {"input", "mul", "div", "neg", "sqrt", "square", "integer_pow"}
+_OF_A_PRODUCT |= {"convert_element_type"}
+_LOG_CONCAVE_ABOVE = {"normal", "gumbel", "gamma"}  # ln x is concave in u, or all but linear
+
+
+def _inseparable(model: Model, term: Node) -> set[str]:
+    """The term's variables that cannot take its lead from the others.
+
+    A sum of normal variables is one normal variable. In a product, ln x adds up, and a variable can
+    run away only where that is convex in u: a normal resistance can, as it nears 0.
+    """
+    variables = {name: dict(model.variables)[name] for name in random_variables(model)}
+    dists = {
+        name: "other" if "maximum_of" in dict(variable.numbers) else variable.dist
+        for name, variable in variables.items()
+        if name in term.inputs
+    }
+    inner = [node for node in graph.in_order(term) if node.inputs & dists.keys()]
+    if all(_is_linear(node, dists.keys()) for node in inner):
+        return set(dists) if set(dists.values()) == {"normal"} else set()
+    if any(node.operation not in _OF_A_PRODUCT for node in inner):
+        return set()
+    loads = adverse_inputs(model)
+    return {
+        name
+        for name, dist in dists.items()
+        if dist == "lognormal" or (dist in _LOG_CONCAVE_ABOVE and name in loads)
+    }
+
+
+def _is_linear(node: Node, random: Collection[str]) -> bool:
+    is_random = [not operand.inputs.isdisjoint(random) for operand in node.operands]
+    if node.operation in ("mul", "div"):
+        return not all(is_random) and (node.operation == "mul" or is_random[0])
+    return node.operation in _LINEAR - SWITCHES

@@ -8,14 +8,15 @@ one descends once and only probes from there; the wide one descends from them al
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxrel.numerics.control import choose
+from jaxrel.numerics.control import choose, computed_once
 from jaxrel.numerics.directions import scattered, tilted_axes
 from jaxrel.numerics.vector import Vector, for_all, total
-from jaxrel.reliability.dependence import suspects, terms
+from jaxrel.reliability.dependence import leads, suspects
 from jaxrel.reliability.estimate import ok_if, side_of_origin
 from jaxrel.reliability.features import shape_within
 from jaxrel.reliability.hlrf import Candidate, descend
@@ -27,7 +28,7 @@ SLACK = 1e-5  # in distance, for rounding and for the descents' tolerance
 
 _SINGLE_STEPS, _WIDE_STEPS = 32, 100
 _QUICK_STRETCHES, _WIDE_STRETCHES = 8, 32
-_HOPS = 3
+_LEAST_HOPS, _MEAN_HOPS = 3, 4.5  # of a probe; a case that needs more gets the wide search
 _CLOSING = 0.75  # of the way that is left; where it is slower, a second design point may be near
 
 
@@ -93,6 +94,16 @@ def is_entered(g: LimitState, u: Array, beta: Array) -> Array:
     return is_crossing | (jnp.abs(beta) < 1e-9)
 
 
+class _Probing(NamedTuple):
+    """Each case goes through the probes at its own pace, so that a slow one may take more hops."""
+
+    u: Vector
+    probe: Array
+    hops: Array  # of that probe
+    is_safe: Array
+    turns: Array
+
+
 def is_clear(g: LimitState, design_point: Array, radius: Array) -> Array:
     """Whether nothing fails within `radius`, as far as probes on that sphere can tell.
 
@@ -101,9 +112,13 @@ def is_clear(g: LimitState, design_point: Array, radius: Array) -> Array:
     """
     target = Vector.of(design_point)
     target = target * (radius / (target.length + 1e-300))
+    starts = jax.vmap(lambda start: start.on_sphere(design_point, radius))(_starts(g, widely=False))
 
-    def hop(_: int, state: tuple[Vector, Array, Array]) -> tuple[Vector, Array, Array]:
-        u, is_safe = state[:2]
+    def is_open(state: _Probing) -> Array:
+        return state.is_safe & (state.probe < len(starts))
+
+    def hop(state: _Probing) -> _Probing:
+        u = state.u
         value, gradient = g.linearised(u)
         slope = gradient.length
         landing = gradient * (-radius / slope)
@@ -112,16 +127,23 @@ def is_clear(g: LimitState, design_point: Array, radius: Array) -> Array:
         closes_in = after @ after <= _CLOSING**2 * (before @ before) + slack
         fall = gradient @ u + radius * slope
         is_at_rest = (value > 0.2 * slope) & (value > 10 * fall)
-        return landing, is_safe & (value > -SLACK * slope), closes_in | is_at_rest
 
-    def probe(is_clear: Array, start: _Start) -> tuple[Array, None]:
-        u = Vector.of(start.on_sphere(design_point, radius))
-        _, is_safe, is_settled = lax.fori_loop(0, _HOPS, hop, (u, is_clear, is_clear))
-        return is_safe & is_settled, None
+        is_settled = (closes_in | is_at_rest) & (state.hops + 1 >= _LEAST_HOPS)
+        probe = computed_once(state.probe + 1.0 * is_settled)
+        is_next = probe > state.probe
+        following = Vector.of(row_of(starts, jnp.minimum(probe, len(starts) - 1).astype(int)))
+        is_safe = state.is_safe & ((value > -SLACK * slope) | ~is_open(state))
+        hops = jnp.where(is_next, 0, state.hops + 1)
+        return _Probing(choose(is_next, following, landing), probe, hops, is_safe, state.turns + 1)
 
-    shape = shape_within(g, radius, _QUICK_STRETCHES)
+    def unfinished(state: _Probing) -> Array:
+        return is_open(state).any() & (state.turns < _MEAN_HOPS * len(starts))
+
+    shape, none = shape_within(g, radius, _QUICK_STRETCHES), jnp.zeros(g.cases)
     is_regular = jnp.broadcast_to(shape.is_resolved & shape.is_monotone, g.cases)
-    return lax.scan(probe, is_regular, _starts(g, widely=False))[0]
+    first = _Probing(Vector.of(starts[0]), none, none, is_regular, jnp.zeros((), int))
+    last = lax.while_loop(unfinished, hop, first)
+    return last.is_safe & ~is_open(last)
 
 
 def search_widely(g: LimitState, reach: float = 0.0) -> Search:
@@ -130,9 +152,17 @@ def search_widely(g: LimitState, reach: float = 0.0) -> Search:
 
     def from_start(nearest: Candidate, start: _Start) -> tuple[Candidate, Candidate]:
         radius = jnp.where(nearest.converged, jnp.maximum(nearest.distance, 1), 3.0)
-        u = start.on_sphere(nearest.u, radius)
-        end = descend(g, u, _WIDE_STEPS, jnp.where(nearest.converged, nearest.u, jnp.nan))
         is_first = (start.direction == starts.direction[0]).all()
+
+        # A descent from far off g = 0 may overshoot into another basin. A hop stays in its own.
+        def hop(_: int, u: Vector) -> Vector:
+            gradient = g.linearised(u)[1]
+            landing = gradient * (-radius / gradient.length)
+            return choose(jnp.isfinite(landing @ landing), landing, u)
+
+        u = Vector.of(start.on_sphere(nearest.u, radius))
+        u = lax.fori_loop(0, jnp.where(start.is_lead, _LEAST_HOPS, 0), hop, u).array
+        end = descend(g, u, _WIDE_STEPS, jnp.where(nearest.converged, nearest.u, jnp.nan))
         is_nearer = end.converged & ~(nearest.converged & (nearest.distance <= end.distance))
         return choose(is_nearer | is_first, end, nearest), end
 
@@ -180,7 +210,8 @@ def lengths(points: Array) -> Array:
 
 def row_of(rows: Array, chosen: Array) -> Array:
     """Each case's own choice from the first axis."""
-    return jnp.take_along_axis(rows, jnp.broadcast_to(chosen, (1, *rows.shape[1:])), axis=0)[0]
+    places = jnp.broadcast_to(chosen, (1, *rows.shape[1:]))
+    return jnp.take_along_axis(rows, places, axis=0, mode="promise_in_bounds")[0]
 
 
 def _just_beyond(u: Array, distance: Array) -> Array:
@@ -204,12 +235,12 @@ class _Start(NamedTuple):
 
 
 def _starts(g: LimitState, *, widely: bool) -> _Start:
-    """Each variable and each term in the lead; and the opposite diagonal, where two signs flip."""
-    leads = np.concatenate([np.eye(g.size), terms(g.space.model)])
+    """Each variable or term in the lead; and the opposite diagonal, where two signs flip."""
+    leading = leads(g.space.model)
     others = -np.ones((1, g.size)) / np.sqrt(g.size)
     if widely and suspects(g.space.model):  # it may fail on either side of them
         others = np.concatenate([tilted_axes(g.size), scattered(4, g.size)])
     # A descent first starts just off the origin, which is on every plane of symmetry.
     origin = 0.003 * scattered(1, g.size) if widely else np.zeros((0, g.size))
-    is_lead = np.repeat([False, True, False], [len(origin), len(leads), len(others)])
-    return _Start(np.concatenate([origin, leads, others]), is_lead)
+    is_lead = np.repeat([False, True, False], [len(origin), len(leading), len(others)])
+    return _Start(np.concatenate([origin, leading, others]), is_lead)

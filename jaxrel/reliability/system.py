@@ -154,6 +154,16 @@ def is_smooth(model: Model) -> bool:
     return system is not None and system.size == 1
 
 
+def adverse_inputs(model: Model) -> set[str]:
+    """Those that g falls with in every component, if all factors are positive: the loads."""
+    system = system_of(model)
+    assert system
+    senses = (_senses(system.result, setting) for setting in system.settings)
+    pairs = [pair for each in senses for pair in each.items()]
+    inputs = [(node.value, sense) for node, sense in pairs if node.operation == "input"]
+    return {name for name, _ in inputs} - {name for name, sense in inputs if sense > 0}
+
+
 def live_nodes(result: Node, setting: Setting) -> list[Node]:
     """What a component computes, each node after its operands."""
     return graph.in_order(result, lambda node: live_operands(node, setting))

@@ -62,10 +62,12 @@ class Member:
         loads = sum(case[f"s{k}"] * x[rows].prod(axis=0) for k, rows in enumerate(self.loads))
         return case["p"] * x[self.resistance].prod(axis=0) - x[0] * loads
 
-    def design_points(self, case, starts=14):
+    def design_points(self, case, starts=18):
         """From SLSQP, the nearest first."""
         size, draw = len(self.dists), np.random.RandomState(0)
-        leads = [4 * np.isin(np.arange(size), rows) / len(rows) ** 0.5 for rows in self.loads]
+        weak = np.isin(np.arange(size), self.resistance) / len(self.resistance) ** 0.5
+        leads = [np.isin(np.arange(size), rows) / len(rows) ** 0.5 for rows in self.loads]
+        leads = [4 * lead for lead in leads] + [7 * lead - 4 * weak for lead in leads]
         on_surface = {"type": "eq", "fun": self.margin, "args": (case,)}
         with np.errstate(all="ignore"):
             ends = [

@@ -50,6 +50,17 @@ def test_form_finds_the_nearest_design_point(seed, size, way):
 
 
 @slow
+def test_a_load_with_a_small_share_that_leads_only_far_out():
+    member = Member.drawn(7, 12)
+    cases = member.cases(7, 30_000)
+    cases["p"] *= np.random.RandomState(0).uniform(0.8, 2.5, 30_000)
+    cases = {name: column[[8737, 10100, 10981, 20129]] for name, column in cases.items()}
+    result = jaxrel.sweep(member.model(), objective="none", cases=cases)
+    nearest = [np.linalg.norm(member.design_points(case)[0]) for case in rows_of(cases)]
+    assert_allclose(result.beta, nearest, rtol=0, atol=1e-5)
+
+
+@slow
 @pytest.mark.parametrize(("seed", "size"), [(1, 9), (3, 12)])
 def test_exact_agrees_with_sampling(seed, size):
     member = Member.drawn(seed, size)
