@@ -62,17 +62,23 @@ class Member:
         loads = sum(case[f"s{k}"] * x[rows].prod(axis=0) for k, rows in enumerate(self.loads))
         return case["p"] * x[self.resistance].prod(axis=0) - x[0] * loads
 
-    def design_points(self, case, starts=18):
+    def first_failure(self, direction, case):
+        ray = np.outer(direction, np.linspace(0, 14, 141))
+        fails = self.margin(ray, case) < 0
+        return ray[:, fails.argmax() if fails.any() else 40]
+
+    def design_points(self, case, random_starts=8):
         """From SLSQP, the nearest first."""
         size, draw = len(self.dists), np.random.RandomState(0)
         weak = np.isin(np.arange(size), self.resistance) / len(self.resistance) ** 0.5
         leads = [np.isin(np.arange(size), rows) / len(rows) ** 0.5 for rows in self.loads]
-        leads = [4 * lead for lead in leads] + [7 * lead - 4 * weak for lead in leads]
+        rays = [ray for lead in leads for ray in (lead, lead - weak / 2, lead - weak / 5)]
+        leads = [self.first_failure(ray / np.linalg.norm(ray), case) for ray in rays]
         on_surface = {"type": "eq", "fun": self.margin, "args": (case,)}
         with np.errstate(all="ignore"):
             ends = [
                 minimize(lambda u: u @ u, u, jac=lambda u: 2 * u, constraints=on_surface, tol=1e-11)
-                for u in [*leads, *2 * draw.standard_normal((starts - len(leads), size))]
+                for u in [*leads, *2 * draw.standard_normal((random_starts, size))]
             ]
         points = [end.x for end in ends if end.success]
         distinct = {tuple(u.round(1)): u for u in points}
