@@ -11,8 +11,8 @@ from scipy.special import log_ndtr, ndtr
 
 import jaxrel
 from benchmarks.harness import Row, agreement, cold, is_installed, timed
-from jaxrel.calibration.reading import read_calibration
-from jaxrel.calibration.run import run_calibration
+from jaxrel.solvers.calibration.reading import read_calibration
+from jaxrel.solvers.calibration.run import run_calibration
 from jaxrel.study.bundled import bundled_studies
 
 _STUDY = "eurocode-partial-factors"

@@ -13,7 +13,7 @@ from packaging.version import Version
 
 import jaxrel
 from jaxrel.cli import app
-from jaxrel.reproduction.page import render
+from jaxrel.reports.reproduction.page import render
 
 ROOT = Path(__file__).parents[1]
 

@@ -11,8 +11,9 @@ from pathlib import Path
 import pytest
 
 import jaxrel
+from jaxrel.problem.objectives import OBJECTIVES
+from jaxrel.problem.outputs import OUTPUTS
 from jaxrel.quantities import PARAMETERS, RESULTS
-from jaxrel.study.steps import OBJECTIVES, OUTPUTS
 from jaxrel.study.study import KEYS
 
 ROOT = Path(__file__).parents[1]

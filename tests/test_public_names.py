@@ -7,15 +7,16 @@ from pathlib import Path
 import typer
 
 import jaxrel
-from jaxrel.calibration.settings import PENALTIES, CalibrationKeys
 from jaxrel.cli import app
-from jaxrel.plotting.accessor import Accessor
 from jaxrel.probability.families import FAMILIES
+from jaxrel.problem.objectives import OBJECTIVES
+from jaxrel.problem.outputs import OUTPUTS
 from jaxrel.quantities import PARAMETERS, RESULTS, calibration
 from jaxrel.reliability.builtin import MODELS
 from jaxrel.reliability.methods import METHODS
+from jaxrel.reports.accessor import Accessor
+from jaxrel.solvers.calibration.settings import PENALTIES, CalibrationKeys
 from jaxrel.study.bundled import bundled_studies
-from jaxrel.study.steps import OBJECTIVES, OUTPUTS
 from jaxrel.study.study import KEYS
 
 PROMISED = set(Path(__file__).with_name("public-names.txt").read_text("utf-8").splitlines())

@@ -9,7 +9,7 @@ import pytest
 import jaxrel
 from jaxrel import JaxrelWarning
 from jaxrel.quiet import notices_held, others_silenced
-from jaxrel.study.plan import Plan
+from jaxrel.solvers.grid.plan import Plan
 
 
 def messages(caught):

@@ -65,7 +65,7 @@ def test_no_other_stop_has_the_status_of_a_written_result(
     def fail(*_):
         raise error
 
-    monkeypatch.setattr("jaxrel.study.plan.make_plan", fail)
+    monkeypatch.setattr("jaxrel.solvers.grid.plan.make_plan", fail)
     finished = command("run", "case-1", "-o", tmp_path / "a.nc")
     assert finished.status == 3
     assert said in finished.err

@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from jaxrel.cli import cache
+from jaxrel.cli import jax_setup
 from jaxrel.cli.calibrate import calibrate
 from jaxrel.cli.console import tell
 from jaxrel.cli.listings import parameters, studies
@@ -60,13 +60,13 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in told and not cache.repair_after(str(message)):
+        if str(message) not in told and not jax_setup.repair_after(str(message)):
             told.add(str(message))
             tell(f"warning: {message}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", JaxrelWarning)
-        warnings.filterwarnings("always", cache.FAILURE)
+        warnings.filterwarnings("always", jax_setup.CACHE_FAILURE)
         warnings.showwarning = show
         try:
             app(arguments, prog_name="jaxrel")

@@ -9,7 +9,7 @@ import numpy as np
 import typer
 
 from jaxrel.cli.console import progress_bar, tell
-from jaxrel.cli.jax_settings import prepare_jax
+from jaxrel.cli.jax_setup import prepare_jax
 from jaxrel.cli.options import STUDY_HELP, read_changes
 from jaxrel.errors import InputError
 from jaxrel.quantities.calibration import fitted_names
@@ -49,10 +49,10 @@ def calibrate(
     - `--set method=sorm` uses SORM
     """
     prepare_jax()
-    from jaxrel.calibration.dataset import HAVE_VALUES
-    from jaxrel.calibration.reading import read_calibration
-    from jaxrel.calibration.run import run_calibration
-    from jaxrel.storage import RESULT_SUFFIXES, check_output, save
+    from jaxrel.files.results import RESULT_SUFFIXES, check_output, save
+    from jaxrel.solvers.calibration.dataset import HAVE_VALUES
+    from jaxrel.solvers.calibration.reading import read_calibration
+    from jaxrel.solvers.calibration.run import run_calibration
 
     started = time.perf_counter()
     if output.suffix.lower() not in RESULT_SUFFIXES:

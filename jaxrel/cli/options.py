@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from jaxrel.errors import InputError
-from jaxrel.tables.numbers import readings
+from jaxrel.files.tables.numbers import readings
 
 STUDY_HELP = "A TOML file, a bundled study (see `jaxrel studies`), or a result to run again."
 

@@ -46,10 +46,10 @@ def plot(
 
     Example: `jaxrel plot six-axes.nc -x c1_c0 --hue chi --col v_r --at v_r=0.1,0.3 -o curves.pdf`
     """
-    from jaxrel.plotting import figures
-    from jaxrel.plotting.files import check_figure_path, save_figure
-    from jaxrel.plotting.request import Request
-    from jaxrel.storage import open_result
+    from jaxrel.files.results import open_result
+    from jaxrel.reports.plotting import figures
+    from jaxrel.reports.plotting.files import check_figure_path, save_figure
+    from jaxrel.reports.plotting.request import FigureRequest
 
     if result.suffix.lower() == ".csv":
         raise InputError(
@@ -61,7 +61,7 @@ def plot(
         check_figure_path(output)
         slices = _read_slices(at or [], opened)
         with located(result):
-            request = Request(variable, kind, x, y, hue, col, row, slices)
+            request = FigureRequest(variable, kind, x, y, hue, col, row, slices)
             figure, summary = figures.plot(opened, request, title)
     save_figure(figure, output)
     tell(f"Wrote {output}: {summary}")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from jaxrel.cli.console import progress_bar, tell
-from jaxrel.cli.jax_settings import prepare_jax
+from jaxrel.cli.jax_setup import prepare_jax
 
 
 def reproduce(
@@ -24,9 +24,9 @@ def reproduce(
     minute or two, and replaces no file but those of an earlier run that have not changed since.
     """
     prepare_jax()
-    from jaxrel.reproduction.folder import PAGE
-    from jaxrel.reproduction.page import tally
-    from jaxrel.reproduction.run import write_reproduction
+    from jaxrel.reports.reproduction.folder import PAGE
+    from jaxrel.reports.reproduction.page import tally
+    from jaxrel.reports.reproduction.run import write_reproduction
 
     started = time.perf_counter()
     with progress_bar() as progress:

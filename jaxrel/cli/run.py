@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from jaxrel.cli.console import progress_bar, tell
-from jaxrel.cli.jax_settings import prepare_jax
+from jaxrel.cli.jax_setup import prepare_jax
 from jaxrel.cli.options import STUDY_HELP, Changes, Device, read_changes
 from jaxrel.errors import InputError
 from jaxrel.quantities import describe
 from jaxrel.status import SOLVED, Status
 
 if TYPE_CHECKING:
-    from jaxrel.large.options import Options
-    from jaxrel.large.tally import Tally
-    from jaxrel.study.plan import Plan
+    from jaxrel.solvers.grid.options import Options
+    from jaxrel.solvers.grid.plan import Plan
+    from jaxrel.solvers.grid.tally import Tally
 
 _INTERRUPTED = 130
 
@@ -67,10 +67,9 @@ def run(
     started = time.perf_counter()
     prepare_jax()
     from jaxrel.engine.grid import Execution
-    from jaxrel.large.contents import Contents
-    from jaxrel.large.estimate import estimate
-    from jaxrel.large.options import Options
-    from jaxrel.study.plan import make_plan
+    from jaxrel.solvers.grid.forecast import forecast
+    from jaxrel.solvers.grid.options import Contents, Options
+    from jaxrel.solvers.grid.plan import make_plan
     from jaxrel.study.sources import read_document
     from jaxrel.study.study import read_study
 
@@ -83,7 +82,7 @@ def run(
     if labels := [c.attrs["heading"] for c in plan.coordinates.values() if "heading" in c.attrs]:
         tell(f"Carried along as labels: {', '.join(labels)}.")
     if dry_run:
-        print(estimate(plan, options))
+        print(forecast(plan, options))
         return
 
     tally, earlier = _write(plan, path, options)
@@ -92,9 +91,9 @@ def run(
 
 
 def _write(plan: "Plan", output: Path, options: "Options") -> tuple["Tally", int]:
-    from jaxrel.large.in_memory import run_to_csv
-    from jaxrel.large.stream import stream
-    from jaxrel.storage.files import partial_folder
+    from jaxrel.files.results.files import partial_folder
+    from jaxrel.solvers.grid.run import run_to_csv
+    from jaxrel.solvers.grid.streaming.stream import stream
 
     try:
         with progress_bar() as progress:

@@ -9,10 +9,10 @@ import typer
 from rich.table import Table
 
 from jaxrel.cli.console import plain_console
-from jaxrel.cli.jax_settings import prepare_jax
+from jaxrel.cli.jax_setup import prepare_jax
 from jaxrel.errors import InputError, located
+from jaxrel.files.tables.numbers import readings
 from jaxrel.quantities.country import COUNTRY
-from jaxrel.tables.numbers import readings
 
 if TYPE_CHECKING:
     import xarray
@@ -181,7 +181,7 @@ def _fitted(table: "LifeTable") -> "GompertzMakeham":
 
 def _report(result: "xarray.Dataset", output: Path | None, as_json: bool) -> None:
     if output:
-        from jaxrel.storage import save
+        from jaxrel.files.results import save
 
         save(result.broadcast_like(result) if output.suffix.lower() == ".csv" else result, output)
     if as_json:

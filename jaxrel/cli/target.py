@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from jaxrel.cli.console import tell
-from jaxrel.cli.jax_settings import prepare_jax
+from jaxrel.cli.jax_setup import prepare_jax
 from jaxrel.cli.options import STUDY_HELP, Changes, Device, read_changes
 from jaxrel.errors import printable
 from jaxrel.status import SOLVED
@@ -28,12 +28,11 @@ def target(
     """
     prepare_jax()
     from jaxrel.engine.grid import Execution
-    from jaxrel.explanation.cost_curve import check_has_curve
-    from jaxrel.explanation.target import plan_target, solve_target
+    from jaxrel.reports.target.target import check_has_curve, plan_target, solve_target
 
     plan = plan_target(study, read_changes(changes), "--set {}")
     if plot:
-        from jaxrel.plotting.files import check_figure_path, save_figure
+        from jaxrel.reports.plotting.files import check_figure_path, save_figure
 
         check_has_curve(plan)
         check_figure_path(plot)

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from jaxrel.demography.ages import AgeDistribution, age_weights
 from jaxrel.demography.grid import AGES, OLDEST, STEPS_A_YEAR
 from jaxrel.demography.mortality import Mortality
-from jaxrel.numerics.precision import require_float64
+from jaxrel.numerics.control import require_float64
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 

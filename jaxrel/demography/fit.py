@@ -6,7 +6,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxrel.demography.mortality import GompertzMakeham, LifeTable
-from jaxrel.numerics.precision import require_float64
+from jaxrel.numerics.control import require_float64
 
 # The level of ageing is fitted at this age, where it is nearly independent of κ.
 _PIVOT = 70.0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.errors import InputError
-from jaxrel.tables import Table
+from jaxrel.files.tables import Table
 
 OLDEST_LISTED = 130
 

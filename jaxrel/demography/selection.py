@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxrel.demography.groups import AgeGroups, age_groups
 from jaxrel.errors import InputError, JaxrelWarning, suggestion
-from jaxrel.tables import Table, read_table
+from jaxrel.files.tables import Table, read_table
 
 # Headings, in lower case and without spaces, of the columns that say what a row is about.
 _KEYS = {

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxrel.economics.objective import Objective
+from jaxrel.economics.costs import Costs
 from jaxrel.formulas import Values
 from jaxrel.numerics import AnyArray, normal
 from jaxrel.numerics.control import nan_unless
@@ -48,21 +48,19 @@ class Indices(NamedTuple):
         return list(jnp.where(is_ok, normal.cdf(-jnp.where(is_ok, self.betas, 0)), unknown))
 
 
-def indices_at(objective: Objective, reliability: Reliability, design: Values) -> Indices:
+def indices_at(costs: Costs, reliability: Reliability, design: Values) -> Indices:
     readings = (
         {**design, "p": jnp.divide(design["p"], design[ratio])} if ratio else design
-        for ratio in objective.ratios
+        for ratio in costs.ratios
     )
     betas, statuses, *_ = zip(*map(reliability, readings), strict=True)
     return Indices.of_calls(jnp.stack(betas), jnp.stack(statuses))
 
 
-def cost_and_beta(
-    objective: Objective, reliability: Reliability, design: Values
-) -> tuple[Array, Array]:
+def cost_and_beta(costs: Costs, reliability: Reliability, design: Values) -> tuple[Array, Array]:
     """The cost is NaN unless every probability is known."""
-    indices = indices_at(objective, reliability, design)
-    cost = objective.total(design, indices.probabilities)
+    indices = indices_at(costs, reliability, design)
+    cost = costs.total(design, indices.probabilities)
     return nan_unless(indices.are_known, cost), indices.betas[0]
 
 

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrel.economics.assessment import Indices, bounded, misfits
-from jaxrel.economics.objective import Objective
+from jaxrel.economics.costs import Costs
+from jaxrel.economics.rough_scan import NodeWindows, windows_of
 from jaxrel.economics.roughness import is_rough
-from jaxrel.economics.steps import Windows, windows_of
 from jaxrel.formulas import Values
 from jaxrel.numerics import normal
 from jaxrel.numerics.control import nan_unless
@@ -40,39 +40,39 @@ class Optimum(NamedTuple):
     status: Array
 
 
-def _along_p(objective: Objective, curve: Curve, values: Values) -> Callable[[Array], Indices]:
-    ratios = jnp.stack([jnp.asarray(values[name] if name else 1.0) for name in objective.ratios])
+def _along_p(costs: Costs, curve: Curve, values: Values) -> Callable[[Array], Indices]:
+    ratios = jnp.stack([jnp.asarray(values[name] if name else 1.0) for name in costs.ratios])
     at = jax.vmap(curve(values))
     return lambda p: Indices.of_calls(*at(p / ratios)[:2])
 
 
-def optimum(objective: Objective, curve: Curve, values: Values) -> Optimum:
+def optimum(costs: Costs, curve: Curve, values: Values) -> Optimum:
     """The global minimum over p_min ≤ p ≤ p_max, with its derivatives in every parameter."""
-    fixed, indices_at = lax.stop_gradient(values), _along_p(objective, curve, values)
-    fixed_indices_at = _along_p(objective, curve, fixed)
+    fixed, indices_at = lax.stop_gradient(values), _along_p(costs, curve, values)
+    fixed_indices_at = _along_p(costs, curve, fixed)
 
     def betas(log_p: Array) -> Array:
         return bounded(jax.vmap(lambda p: fixed_indices_at(p).extended, 0, 1)(jnp.exp(log_p)))
 
-    def costs(log_p: Array) -> Array:
-        return objective.total({**fixed, "p": jnp.exp(log_p)}, list(normal.cdf(-betas(log_p))))
+    def totals(log_p: Array) -> Array:
+        return costs.total({**fixed, "p": jnp.exp(log_p)}, list(normal.cdf(-betas(log_p))))
 
     def cost(log_p: Array) -> Array:
         p = jnp.exp(log_p)
-        return objective.total({**values, "p": p}, indices_at(p).probabilities)
+        return costs.total({**values, "p": p}, indices_at(p).probabilities)
 
     lower, upper = jnp.log(values["p_min"]), jnp.log(values["p_max"])
     ends, is_complete = lax.stop_gradient((lower, upper)), jnp.array(True)
-    if is_rough(objective):
-        log_p, is_complete = _locate_among_steps(objective, betas, fixed, *ends)
+    if is_rough(costs):
+        log_p, is_complete = _locate_among_steps(costs, betas, fixed, *ends)
     else:
-        log_p = locate_minimum(costs, *ends)
+        log_p = locate_minimum(totals, *ends)
     is_defined = ~jnp.isnan(log_p)
     minimum = settle_minimum(cost, jnp.where(is_defined, log_p, ends[0]), lower, upper)
 
     p = jnp.exp(minimum.x)
     indices = indices_at(p)
-    total = objective.total({**values, "p": p}, indices.probabilities)
+    total = costs.total({**values, "p": p}, indices.probabilities)
     is_minimum = (lower < upper) & is_complete & is_defined
     found = concluded(p, total, indices, is_minimum, minimum.at_bound)
     status = jnp.where(is_defined, found.status, Status.UNDEFINED)
@@ -80,19 +80,19 @@ def optimum(objective: Objective, curve: Curve, values: Values) -> Optimum:
 
 
 def _locate_among_steps(
-    objective: Objective, betas: Function, values: Values, lower: Array, upper: Array
+    costs: Costs, betas: Function, values: Values, lower: Array, upper: Array
 ) -> tuple[Array, Array]:
     """ln p at the minimum of a rough cost, and whether there was room to follow every step."""
 
-    def windows(nodes: Array, beta: Array, ceiling: Array) -> Windows:
-        return windows_of(objective, nodes, beta, values, ceiling)
+    def windows(nodes: Array, beta: Array, ceiling: Array) -> NodeWindows:
+        return windows_of(costs, nodes, beta, values, ceiling)
 
     def rescan(state: _Pair, _: None) -> tuple[_Pair, _Pair]:
         ends, is_used = state
         nodes = jnp.linspace(ends[0], ends[1], _NODES, axis=1)
         beta = betas(nodes.ravel()).reshape(-1, *nodes.shape).swapaxes(0, 1)
         scan = jax.vmap(windows, (0, 0, None))
-        lowest = scan(nodes, beta, jnp.full((), jnp.inf)).costs.min()
+        lowest = scan(nodes, beta, jnp.full((), jnp.inf)).totals.min()
         found = scan(nodes, beta, lowest)
         is_candidate = found.is_candidate & is_used[:, None]
         bounds = jnp.where(is_candidate, found.bound, jnp.inf).ravel()
@@ -103,16 +103,16 @@ def _locate_among_steps(
         def at(rows: Array, node: Array) -> Array:
             return jnp.take_along_axis(rows, node, axis=1).ravel()[chosen]
 
-        best = at(nodes, found.start)[jnp.argmin(at(found.costs, found.start))]
+        best = at(nodes, found.start)[jnp.argmin(at(found.totals, found.start))]
         best = nan_unless(jnp.isfinite(lowest), best)
         ends = jnp.stack([at(nodes, found.lower), at(nodes, found.upper)])
-        has_room = (is_candidate & found.is_rough).sum() <= _WINDOWS
-        return (ends, jnp.diff(chosen, prepend=-1) > 0), (best, has_room)
+        is_followed = (is_candidate & found.is_rough).sum() <= _WINDOWS
+        return (ends, jnp.diff(chosen, prepend=-1) > 0), (best, is_followed)
 
     edges = jnp.linspace(lower, upper, _WINDOWS + 1)
     first = jnp.stack([edges[:-1], edges[1:]]), jnp.ones(_WINDOWS, bool)
-    best, has_room = lax.scan(rescan, first, length=_ROUNDS)[1]
-    return nan_unless(jnp.isfinite(best).all(), best[-1]), has_room.all()
+    best, is_followed = lax.scan(rescan, first, length=_ROUNDS)[1]
+    return nan_unless(jnp.isfinite(best).all(), best[-1]), is_followed.all()
 
 
 def concluded(p: Any, cost: Array, indices: Indices, is_minimum: Array, at_bound: Array) -> Optimum:

@@ -7,7 +7,7 @@ changes gradually, so a scan of slopes can be trusted with it. Any other cost is
 from enum import IntEnum
 from functools import cache
 
-from jaxrel.economics.objective import Objective
+from jaxrel.economics.costs import Costs
 from jaxrel.formulas import graph
 from jaxrel.formulas.graph import Node
 
@@ -20,18 +20,18 @@ class _Form(IntEnum):
 
 
 @cache
-def cost_graph(objective: Objective) -> Node | None:
+def cost_graph(costs: Costs) -> Node | None:
     """None if the cost has a step that cannot be read, such as a table."""
-    names = {*objective.parameters, *objective.readings, "p"}
+    names = {*costs.parameters, *costs.readings, "p"}
     try:
-        return graph.read(lambda v: objective.total(v, [v[k] for k in objective.readings]), names)
+        return graph.read(lambda v: costs.total(v, [v[k] for k in costs.readings]), names)
     except graph.UnreadableError:
         return None
 
 
 @cache
-def is_rough(objective: Objective) -> bool:
-    result, moving = cost_graph(objective), {"p", *objective.readings}
+def is_rough(costs: Costs) -> bool:
+    result, moving = cost_graph(costs), {"p", *costs.readings}
     if result is None:
         return True
     forms: dict[Node, _Form] = {}

@@ -15,9 +15,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxrel.economics.assessment import Indices, Reliability, indices_at
-from jaxrel.economics.design import Design, Guide
+from jaxrel.economics.design import Design, Guide, position
 from jaxrel.economics.optimum import Optimum, concluded
-from jaxrel.economics.walls import position
 from jaxrel.formulas import Values
 from jaxrel.numerics import box
 from jaxrel.numerics.directions import spread
@@ -58,8 +57,8 @@ def optimum_of_several(design: Design, guide: Guide, judge: Reliability, values:
         landscape = _Landscape(design, final_guide, values)
         z = implicit_root(jax.grad(lambda z: landscape.cost(z)[0]), z)
     given = {**values, **design.at(z)}
-    indices = indices_at(design.objective, judge, given)
-    total = design.objective.total(given, indices.probabilities)
+    indices = indices_at(design.costs, judge, given)
+    total = design.costs.total(given, indices.probabilities)
     is_exact = not (guide.has_kinks or guide.differs or design.walls)
     tolerance = 1e-8 if is_exact else 1e-6 + guide.differs
     is_minimum &= jnp.abs(jnp.arcsinh(total) - lowest) < tolerance
@@ -83,18 +82,18 @@ class _Landscape:
     def indices(self, z: Array, softness: Array | float = _SOFTNESS[-1]) -> Indices:
         rounding = jnp.asarray(_SOFTNESS_OF_A_SUM if self.guide.differs else softness)
         given = {**self.values, **self.design.at(z)}
-        return indices_at(self.design.objective, lambda at: self.guide.beta(at, rounding), given)
+        return indices_at(self.design.costs, lambda at: self.guide.beta(at, rounding), given)
 
     def cost(
         self, z: Array, softness: Array | float = _SOFTNESS[-1], shift: Array | float = 0.0
     ) -> tuple[Array, Array]:
         """With the walls' barrier; and the region. arcsinh tames the cliff of likely failure."""
-        given, objective = {**self.values, **self.design.at(z)}, self.design.objective
+        given, costs = {**self.values, **self.design.at(z)}, self.design.costs
         indices = self.indices(z, softness)
         probabilities = indices._replace(betas=indices.betas + shift).probabilities
-        known = given | dict(zip(objective.readings, probabilities, strict=True))
+        known = given | dict(zip(costs.readings, probabilities, strict=True))
         region, barrier = position(self.design.walls, known)
-        total = jnp.arcsinh(objective.total(given, probabilities))
+        total = jnp.arcsinh(costs.total(given, probabilities))
         return total + _BARRIER * softness * barrier, region
 
     def descend(
@@ -119,8 +118,8 @@ def _search(landscape: _Landscape, judge: Reliability) -> Minimum:
     def from_trials(best: Minimum, zoom: Array) -> tuple[Minimum, Minimum]:
         centre = jnp.sin(best.x).clip(zoom - 1, 1 - zoom)
         trials = jnp.arcsin(0.999 * (centre + zoom * spread(count, size)))
-        costs, regions = jax.vmap(landscape.cost)(trials)
-        starts = _starts(jnp.nan_to_num(costs, nan=jnp.inf), regions, has_walls)
+        totals, regions = jax.vmap(landscape.cost)(trials)
+        starts = _starts(jnp.nan_to_num(totals, nan=jnp.inf), regions, has_walls)
         ends = jax.vmap(landscape.descend)(trials[starts])
         both = jax.tree.map(lambda old, new: jnp.concatenate([old[None], new]), best, ends)
         return _lowest(both), ends
@@ -132,8 +131,8 @@ def _search(landscape: _Landscape, judge: Reliability) -> Minimum:
 
     # The method may rank the minima otherwise than the guide, so the next best are corrected too.
     ends = jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:]), ends)
-    costs, places = jnp.nan_to_num(ends.value, nan=jnp.inf), jnp.sin(ends.x).round(3)
-    chosen = _starts(costs, places, by_region=True)[:_RIVALS]
+    totals, places = jnp.nan_to_num(ends.value, nan=jnp.inf), jnp.sin(ends.x).round(3)
+    chosen = _starts(totals, places, by_region=True)[:_RIVALS]
     rivals = jax.tree.map(lambda part: part[chosen], ends), (chosen != chosen[0]).at[0].set(True)
     return _lowest(lax.map(lambda rival: _corrected(landscape, judge, *rival), rivals))
 
@@ -146,7 +145,7 @@ def _corrected(
 
     def gap(x: Array) -> tuple[Array, Array]:
         z = jnp.arcsin(x)
-        found = indices_at(design.objective, judge, {**landscape.values, **design.at(z)})
+        found = indices_at(design.costs, judge, {**landscape.values, **design.at(z)})
         return (found.betas - landscape.indices(z).betas,) * 2
 
     def correct(state: tuple[Minimum, Array, Array]) -> tuple[Minimum, Array, Array]:
@@ -171,13 +170,13 @@ def _lowest(ends: Minimum) -> Minimum:
     return Minimum(*(part[best] for part in ends))
 
 
-def _starts(costs: Array, regions: Array, by_region: bool) -> Array:
+def _starts(totals: Array, regions: Array, by_region: bool) -> Array:
     """The best trial of each group; or of each of the best regions, and then the first again."""
     if not by_region:
-        return costs.reshape(_STARTS, -1).argmin(axis=1) + _TRIALS_PER_START * jnp.arange(_STARTS)
+        return totals.reshape(_STARTS, -1).argmin(axis=1) + _TRIALS_PER_START * jnp.arange(_STARTS)
 
     def take_best(left: Array, _: None) -> tuple[Array, Array]:
-        best = jnp.where(left.min() < jnp.inf, left.argmin(), costs.argmin())
+        best = jnp.where(left.min() < jnp.inf, left.argmin(), totals.argmin())
         return jnp.where((regions == regions[best]).all(axis=1), jnp.inf, left), best
 
-    return lax.scan(take_best, costs, length=_STARTS_AMONG_WALLS)[1]
+    return lax.scan(take_best, totals, length=_STARTS_AMONG_WALLS)[1]

@@ -20,7 +20,7 @@ from jax.sharding import Mesh, PartitionSpec
 Columns = Mapping[str, np.ndarray]
 Results = dict[str, np.ndarray]
 Rows = slice | np.ndarray
-Room = Callable[[Results], Results]
+Allocate = Callable[[Results], Results]
 Tree = TypeVar("Tree")
 
 _CPU_OPTIONS: dict[str, int | str] = {
@@ -107,13 +107,13 @@ def in_batches(
     compute: Callable[[Rows], Tree],
     count: int,
     size: int,
-    room: Callable[[Tree], Tree] | None = None,
+    allocate: Callable[[Tree], Tree] | None = None,
 ) -> Tree:
     """Call `compute` on `size` rows at a time, and join what it returns as NumPy arrays.
 
     `compute` must return a kernel's result untouched. The last batch is filled up with its last
-    row, which costs a loop no extra steps. `room` gives arrays like the first batch's to fill, in
-    place of new ones.
+    row, which costs a loop no extra steps. `allocate` gives the arrays to fill, given the first
+    batch's, in place of new ones.
     """
 
     def rows(start: int) -> Rows:
@@ -141,8 +141,8 @@ def in_batches(
     whole: list[np.ndarray] = []
     for start, result in zip(starts, launched, strict=True):
         parts, structure = jax.tree.flatten(result)
-        if room and not whole:
-            whole = jax.tree.leaves(room(result))
+        if allocate and not whole:
+            whole = jax.tree.leaves(allocate(result))
         whole = whole or [np.empty((count, *part.shape[1:]), part.dtype) for part in parts]
         for joined, part in zip(whole, parts, strict=True):
             joined[start : start + step] = np.asarray(part)[: count - start]

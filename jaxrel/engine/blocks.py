@@ -43,18 +43,20 @@ class Block:
     def per_cell(self, names: Collection[str]) -> Columns:
         return {name: self._column(name, self._shape) for name in names}
 
-    def room(self, like: Mapping[str, Any]) -> Results:
+    def allocate(self, like: Mapping[str, Any]) -> Results:
         """Its own stretch of each result. What is written there needs no copying."""
-        sheet, room = self._sheet, {}
+        sheet, allocate = self._sheet, {}
         first = np.ravel_multi_index([cut.start for cut in self._region], sheet.shape)
         for name, column in like.items():
             if name not in sheet.results:  # of two threads that come first, one wins
                 sheet.results.setdefault(name, np.empty(sheet.shape, column.dtype))
-            room[name] = sheet.results[name].reshape(-1)[first : first + self.groups * self.each]
-        return room
+            allocate[name] = sheet.results[name].reshape(-1)[
+                first : first + self.groups * self.each
+            ]
+        return allocate
 
     def keep(self, solved: Mapping[str, np.ndarray]) -> None:
-        for name, stretch in self.room(solved).items():
+        for name, stretch in self.allocate(solved).items():
             stretch[:] = solved[name].reshape(-1)
 
     def _column(self, name: str, shape: Shape) -> np.ndarray:

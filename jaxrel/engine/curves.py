@@ -14,7 +14,7 @@ from jaxrel.economics.assessment import bounded
 from jaxrel.engine.batches import Columns, Rows, in_batches, kernel, put, take
 from jaxrel.engine.points import solve_curves
 from jaxrel.numerics import chebyshev
-from jaxrel.reliability.source import Solver, Source
+from jaxrel.reliability.evaluator import BetaEvaluator, HasAttempts
 from jaxrel.status import Status
 
 NEGLIGIBLE_BETA = 8.0
@@ -39,29 +39,29 @@ class Readings(NamedTuple):
 class CurveSpec:
     """What curves to make. The source is read at p over each of the parameters in `ratios`."""
 
-    source: Source
+    evaluator: BetaEvaluator
     ratios: tuple[str | None, ...]
     gradients: tuple[str, ...]
     are_shared: bool = False
     are_many: bool = False  # so many that every block is full of them
     are_dense: bool = False  # so that a narrow bump in β(p) is seen
-    pilot: Solver | None = None
+    pilot: HasAttempts | None = None
 
     @property
     def parameters(self) -> set[str]:
-        return {*self.source.parameters, *filter(None, self.ratios), "p_min", "p_max"} - {"p"}
+        return {*self.evaluator.parameters, *filter(None, self.ratios), "p_min", "p_max"} - {"p"}
 
     @property
     def noise(self) -> np.ndarray:
         """Of each reading."""
-        return np.tile(self.source.noise, len(self.ratios))
+        return np.tile(self.evaluator.noise, len(self.ratios))
 
     @property
     def survey_nodes(self) -> int:
         """Few nodes only find the place of a minimum; many also spare the readings there."""
-        if self.source.is_linear:
+        if self.evaluator.is_linear:
             return 2
-        if self.source.is_costly:
+        if self.evaluator.is_costly:
             return 32
         return 256 if self.are_dense else 64 if self.are_shared else 16
 
@@ -76,7 +76,7 @@ class Curves:
         self.lower, self.upper = logarithm("p_min"), logarithm("p_max")
         self._shifts = np.stack([logarithm(ratio) for ratio in spec.ratios], axis=1)
         first, last = self.lower - self._shifts.max(axis=1), self.upper - self._shifts.min(axis=1)
-        if spec.pilot or spec.source.is_costly:
+        if spec.pilot or spec.evaluator.is_costly:
             last = self._where_negligible(first, last)
         self._last = last
         self._middle, self._half = (first + last)[:, None] / 2, (last - first)[:, None] / 2
@@ -86,8 +86,8 @@ class Curves:
         self._gradient_series = chebyshev.fit(self._survey.gradients)
 
         # A series is as good as can be once its last terms are within the method's own noise.
-        tails = np.abs(self._series[..., -3:]).max(axis=-1) * (not spec.source.is_linear)
-        tails[tails <= np.outer(self._survey.is_noisy, spec.source.noise)] = 0
+        tails = np.abs(self._series[..., -3:]).max(axis=-1) * (not spec.evaluator.is_linear)
+        tails[tails <= np.outer(self._survey.is_noisy, spec.evaluator.noise)] = 0
         self._series_error = tails.max(axis=1)
 
     @property
@@ -166,11 +166,11 @@ class Curves:
         """A curve is surveyed only as far as it matters, where few nodes can describe it."""
         spec = self.spec
         # Sampling is the dearest in the tail, and the least precise there.
-        level = NEGLIGIBLE_BETA - (2 if spec.source.is_sampled else 1)
+        level = NEGLIGIBLE_BETA - (2 if spec.evaluator.is_sampled else 1)
 
         def crossing(log_p: np.ndarray) -> np.ndarray:
             p = np.exp(log_p)
-            found = solve_curves(spec.pilot or spec.source, self._columns, p, (), in_turn=False)
+            found = solve_curves(spec.pilot or spec.evaluator, self._columns, p, (), in_turn=False)
             beta = with_certainties(found.beta.reshape(p.size, -1), found.status)
             beta = beta[:, 0].reshape(-1, self.count).T
             return _last_below(level, log_p, bounded(beta) if spec.pilot else beta)
@@ -196,7 +196,7 @@ class Curves:
         spec, (rows, points) = self.spec, log_p.shape
         columns, p = take(self._columns, curves), np.exp(log_p)
         in_turn = spec.are_many and points > 1
-        solved = solve_curves(spec.source, columns, p, spec.gradients, in_turn=in_turn)
+        solved = solve_curves(spec.evaluator, columns, p, spec.gradients, in_turn=in_turn)
         beta = with_certainties(solved.beta.reshape(log_p.size, -1), solved.status)
         rates = solved.gradients.reshape(points, rows, beta.shape[1], len(self.spec.gradients))
         error = np.where(solved.status == Status.OK, solved.error, 0).reshape(points, rows).max(0)

@@ -7,36 +7,36 @@ import numpy as np
 from jaxrel.engine.batches import Results
 from jaxrel.engine.blocks import Block
 from jaxrel.engine.grid import Execution, Grid, map_blocks
-from jaxrel.engine.reader import Reader, curve_names, is_shared
-from jaxrel.reliability.source import Source
+from jaxrel.engine.interpolator import BetaInterpolator, curve_names, is_shared
+from jaxrel.reliability.evaluator import BetaEvaluator
 from jaxrel.status import Status
 
 _MOST_STEPS = 60
 _BEYOND = 50.0  # stands for an infinite excess
 
 
-def design_map(source: Source, grid: Grid, target: str, execution: Execution) -> Results:
+def design_map(evaluator: BetaEvaluator, grid: Grid, target: str, execution: Execution) -> Results:
     """`p` at which β is the parameter `target`, with the statuses of `find_root`."""
-    names = {*curve_names(source), "p_min", "p_max", target}
-    interpolates = is_shared(source, grid, names)
+    names = {*curve_names(evaluator), "p_min", "p_max", target}
+    interpolates = is_shared(evaluator, grid, names)
 
     def solve(block: Block) -> Results:
         count = block.groups * block.each
         own = block.per_cell(["p_min", "p_max", target]).values()
         lower, upper, beta = (np.broadcast_to(column, count) for column in own)
-        reader = Reader(source, block, interpolates=interpolates)
+        interpolator = BetaInterpolator(evaluator, block, interpolates=interpolates)
 
         def excess(cells: np.ndarray, p: np.ndarray) -> np.ndarray:
-            return np.asarray(reader.read(cells, p)[0][:, 0] - beta[cells])
+            return np.asarray(interpolator.read(cells, p)[0][:, 0] - beta[cells])
 
-        return find_root(excess, lower, upper, root_tolerance(source))
+        return find_root(excess, lower, upper, root_tolerance(evaluator))
 
-    batch = source.attempts[0].batch
-    return map_blocks(solve, grid.only(names), curve_names(source), 4 * batch, execution)
+    batch = evaluator.attempts[0].batch
+    return map_blocks(solve, grid.only(names), curve_names(evaluator), 4 * batch, execution)
 
 
-def root_tolerance(source: Source) -> float:
-    return source.noise[0] / 2 if source.is_costly and source.noise[0] else 1e-7
+def root_tolerance(evaluator: BetaEvaluator) -> float:
+    return evaluator.noise[0] / 2 if evaluator.is_costly and evaluator.noise[0] else 1e-7
 
 
 def find_root(

@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from jaxrel.economics.objective import Objective
+from jaxrel.economics.costs import Costs
 from jaxrel.engine.batches import Results
 from jaxrel.engine.blocks import Block
 from jaxrel.engine.curves import Curves, CurveSpec
 from jaxrel.engine.grid import Execution, Grid, map_blocks
-from jaxrel.engine.optima import solve_optima
+from jaxrel.engine.interpolator import BetaInterpolator, curve_names, is_shared
+from jaxrel.engine.optima.newton import OptimumTask
+from jaxrel.engine.optima.search import solve_optima
 from jaxrel.engine.points import solve_points
-from jaxrel.engine.polish import Request
-from jaxrel.engine.reader import Reader, curve_names, is_shared
+from jaxrel.reliability.analysis import Analysis
 from jaxrel.reliability.builtin import built_in_basis
-from jaxrel.reliability.methods import Analysis
-from jaxrel.reliability.source import Source
+from jaxrel.reliability.evaluator import BetaEvaluator
 from jaxrel.status import Status, is_solved
 
 _FEW_CURVES = 8  # so few that a dense survey takes no time
@@ -27,48 +27,44 @@ _SHARED = 16  # cells to a curve
 
 
 def optimum_map(
-    source: Source,
-    objective: Objective,
+    evaluator: BetaEvaluator,
+    costs: Costs,
     grid: Grid,
     execution: Execution,
-    *,
     gradients: tuple[str, ...] = (),
     breakdown: bool = False,
     error: str | None = None,
 ) -> Results:
-    curve_gradients = tuple(name for name in gradients if name in source.parameters)
-    spec = CurveSpec(source, objective.ratios, curve_gradients)
-    cell_parameters = {*objective.parameters, "p_min", "p_max"} - {"p"}
+    curve_gradients = tuple(name for name in gradients if name in evaluator.parameters)
+    spec = CurveSpec(evaluator, costs.ratios, curve_gradients)
+    cell_parameters = {*costs.parameters, "p_min", "p_max"} - {"p"}
     fields = grid.only(spec.parameters | cell_parameters)
     curves, cells = grid.count(spec.parameters), grid.count(fields)
     are_shared = cells >= _SHARED * curves
     spec = replace(
         spec,
         are_shared=are_shared,
-        are_dense=isinstance(source, Analysis)
-        and not built_in_basis(source.model)
-        and (source.thorough or curves <= _FEW_CURVES),
+        are_dense=isinstance(evaluator, Analysis)
+        and not built_in_basis(evaluator.model)
+        and (evaluator.thorough or curves <= _FEW_CURVES),
         # The last dip may lie anywhere, so the tail is spared only where it is too dear.
-        pilot=source.pilot if source.is_costly or not objective.rightmost else None,
+        pilot=evaluator.pilot if evaluator.is_costly or not costs.rightmost else None,
         are_many=curves >= _MANY_CURVES and not are_shared,
     )
     batch = _LARGE_BATCH if are_shared and cells > _LARGE_BATCH else _SMALL_BATCH
-    request = Request(
-        objective,
-        batch,
-        gradients,
-        curve_gradients,
-        breakdown,
-        error,
-    )
+    task = OptimumTask(costs, batch, gradients, curve_gradients, breakdown, error)
 
     def solve(block: Block) -> Results:
         curves = Curves(spec, block.per_group(spec.parameters), block.groups)
         values = block.per_cell(cell_parameters)
-        return flag_missing_gradients(solve_optima(request, curves, values, block.each, block.room))
+        return flag_missing_gradients(
+            solve_optima(task, curves, values, block.each, block.allocate)
+        )
 
     most_curves = (
-        min(_SMALL_BATCH, 16 * source.attempts[0].batch) if source.attempts[0].batch > 1 else 1
+        min(_SMALL_BATCH, 16 * evaluator.attempts[0].batch)
+        if evaluator.attempts[0].batch > 1
+        else 1
     )
     return map_blocks(solve, fields, spec.parameters, most_curves, execution)
 
@@ -77,7 +73,6 @@ def reliability_map(
     analysis: Analysis,
     grid: Grid,
     execution: Execution,
-    *,
     gradients: tuple[str, ...] = (),
     error: str | None = None,
 ) -> Results:
@@ -95,22 +90,22 @@ def reliability_map(
     return map_blocks(solve, grid.only(names), names, analysis.attempts[0].batch * 16, execution)
 
 
-def index_map(source: Source, grid: Grid, execution: Execution) -> Results:
+def index_map(evaluator: BetaEvaluator, grid: Grid, execution: Execution) -> Results:
     """A source's indices at the grid's p, in a last dimension of `beta`, and a `status`."""
-    names = set(source.parameters)
-    interpolates = "p" in names and is_shared(source, grid, names)
+    names = set(evaluator.parameters)
+    interpolates = "p" in names and is_shared(evaluator, grid, names)
 
     def solve(block: Block) -> Results:
         cells = np.arange(block.groups * block.each)
         p = np.broadcast_to(block.per_cell(["p"])["p"] if "p" in names else 1.0, cells.size)
-        reader = Reader(source, block, interpolates=interpolates)
-        parts = np.array_split(cells, -(-cells.size * len(source.noise) // _INDICES_AT_ONCE))
-        found = [reader.read(part, p[part]) for part in parts if part.size]
+        interpolator = BetaInterpolator(evaluator, block, interpolates=interpolates)
+        parts = np.array_split(cells, -(-cells.size * len(evaluator.noise) // _INDICES_AT_ONCE))
+        found = [interpolator.read(part, p[part]) for part in parts if part.size]
         beta, status = map(np.concatenate, zip(*found, strict=True))
         return {"status": status} | {str(place): column for place, column in enumerate(beta.T)}
 
-    batch = source.attempts[0].batch
-    found = map_blocks(solve, grid.only(names), curve_names(source), 4 * batch, execution)
+    batch = evaluator.attempts[0].batch
+    found = map_blocks(solve, grid.only(names), curve_names(evaluator), 4 * batch, execution)
     return {"status": found.pop("status"), "beta": np.stack(list(found.values()), axis=-1)}
 
 

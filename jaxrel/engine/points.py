@@ -10,8 +10,7 @@ from jax import Array
 
 from jaxrel.engine.batches import Columns, Rows, in_batches, kernel, put, take, with_retries
 from jaxrel.formulas import Values
-from jaxrel.reliability.estimate import Estimate, deserves_retry
-from jaxrel.reliability.source import Attempt, Solver
+from jaxrel.reliability.evaluator import Attempt, Estimate, HasAttempts, deserves_retry
 
 _STRETCH = 8  # points that are solved in turn
 
@@ -26,28 +25,35 @@ class Points(NamedTuple):
 
 
 def solve_points(
-    source: Solver, columns: Columns, count: int, gradients: tuple[str, ...] = ()
+    evaluator: HasAttempts, columns: Columns, count: int, gradients: tuple[str, ...] = ()
 ) -> Points:
-    attempts = [partial(_attempt, attempt, gradients) for attempt in source.attempts]
-    read = {name: columns[name] for name in source.parameters}
+    attempts = [partial(_attempt, attempt, gradients) for attempt in evaluator.attempts]
+    read = {name: columns[name] for name in evaluator.parameters}
     return with_retries(
-        attempts, read, count, lambda points, k: source.attempts[k].is_due(points.status)
+        attempts, read, count, lambda points, k: evaluator.attempts[k].is_due(points.status)
     )
 
 
 def solve_curves(
-    source: Solver, columns: Columns, p: np.ndarray, gradients: tuple[str, ...], *, in_turn: bool
+    evaluator: HasAttempts,
+    columns: Columns,
+    p: np.ndarray,
+    gradients: tuple[str, ...],
+    *,
+    in_turn: bool,
 ) -> Points:
     """At a row of `p` for each curve; the result has the first point of every curve first.
 
     Like p take like numbers of steps, so they share a batch. `in_turn`, each point starts from the
     one before, which pays where there are curves enough to fill a batch.
     """
-    (curves, count), first = p.shape, source.attempts[0]
-    each = {name: np.broadcast_to(columns[name], curves) for name in set(source.parameters) - {"p"}}
+    (curves, count), first = p.shape, evaluator.attempts[0]
+    each = {
+        name: np.broadcast_to(columns[name], curves) for name in set(evaluator.parameters) - {"p"}
+    }
     if not (in_turn and first.solve_along):
         every = take(each, np.tile(np.arange(curves), count)) | {"p": p.T.ravel()}
-        return solve_points(source, every, p.size, gradients)
+        return solve_points(evaluator, every, p.size, gradients)
     # Rows of one length share a compilation. The last is filled up with its last point.
     stretches = -(-count // _STRETCH)
     padded = np.pad(p, ((0, 0), (0, stretches * _STRETCH - count)), mode="edge")
@@ -62,7 +68,7 @@ def solve_curves(
     points = Points(*map(by_point, found))
     if (unsolved := np.flatnonzero(deserves_retry(points.status))).size:
         afresh = take(each, unsolved % curves) | {"p": p.T.ravel()[unsolved]}
-        put(points, unsolved, solve_points(source, afresh, unsolved.size, gradients))
+        put(points, unsolved, solve_points(evaluator, afresh, unsolved.size, gradients))
     return points
 
 

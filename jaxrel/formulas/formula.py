@@ -17,7 +17,7 @@ from jaxrel.formulas.parser import parse
 from jaxrel.formulas.terms import Constant, Term
 
 Values: TypeAlias = Mapping[str, ArrayLike]
-Source: TypeAlias = float | str | Callable[..., Any]
+BetaEvaluator: TypeAlias = float | str | Callable[..., Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Formula:
     Formulas are equal when their sources are, so one can be a static argument or a cache key.
     """
 
-    source: Source
+    source: BetaEvaluator
     _term: Term = field(repr=False)
     defaults: Mapping[str, float] = field(repr=False)
 
@@ -53,11 +53,11 @@ class Formula:
     def __hash__(self) -> int:
         return hash(self._identity)
 
-    def __reduce__(self) -> tuple[Callable[[Source], "Formula"], tuple[Source]]:
+    def __reduce__(self) -> tuple[Callable[[BetaEvaluator], "Formula"], tuple[BetaEvaluator]]:
         return formula, (self.source,)
 
 
-FormulaLike: TypeAlias = Source | Formula
+FormulaLike: TypeAlias = BetaEvaluator | Formula
 
 
 def formula(source: FormulaLike) -> Formula:

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxrel.errors import InputError, suggestion
 from jaxrel.formulas.spelling import check_spelling, refusal
-from jaxrel.formulas.terms import Chain, Comparison, Constant, Name, Term, Unary, Where, WholePower
+from jaxrel.formulas.terms import Chain, Constant, Name, Relation, Term, Unary, Where, WholePower
 
 MAX_LENGTH = 20_000
 MAX_OPERATORS = 2_000
@@ -115,7 +115,7 @@ class _Parser:
                 return self._chain(node, depth)
             case ast.Compare(first, operators, others):
                 operations = tuple(_COMPARISONS[type(operator)] for operator in operators)
-                return Comparison(self._terms([first, *others], depth), operations)
+                return Relation(self._terms([first, *others], depth), operations)
             case ast.Call(ast.Name(name), arguments, []):
                 return self._call(node, name, self._terms(arguments, depth))
             case ast.Tuple([_, *_]):

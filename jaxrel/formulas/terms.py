@@ -87,7 +87,7 @@ class Chain(_Compound):
 
 
 @dataclass(frozen=True)
-class Comparison(_Compound):
+class Relation(_Compound):
     """a < b <= c ..., which is 1 where all of it holds and 0 elsewhere."""
 
     operations: tuple[str, ...]

@@ -54,3 +54,12 @@ def computed_once(tree: Tree) -> Tree:
     """
     stored: Tree = jax.tree.map(lambda x: x / (1 + 0 * x), tree)
     return stored
+
+
+def require_float64() -> None:
+    """For the public JAX functions, which cannot switch it on inside a user's trace."""
+    if not jax.config.read("jax_enable_x64"):
+        raise RuntimeError(
+            "jaxrel needs float64. Call jax.config.update('jax_enable_x64', True) first, "
+            "or work inside `with jax.enable_x64():`."
+        )

@@ -11,11 +11,6 @@ def tilted_axes(size: int) -> np.ndarray:
     return _unit(axes(size) + 0.3 * scattered(2 * size, size))
 
 
-def in_orthant(size: int) -> np.ndarray:
-    """With no negative component: each axis, and the diagonal of all the others."""
-    return _unit(np.concatenate([np.eye(size), 1 - np.eye(size)]) if size > 2 else np.eye(size))
-
-
 def scattered(count: int, size: int) -> np.ndarray:
     """Spread over all directions, and on no plane of symmetry."""
     if size == 2:

@@ -16,7 +16,7 @@ _FLAT = 1e-4  # values alone place a smooth minimum at least this well
 _STEP = 1e-9  # of the value; a smaller rise may be the noise of a quadrature
 
 
-class Minimum(NamedTuple):
+class ScalarMinimum(NamedTuple):
     x: Array
     at_bound: Array
 
@@ -59,7 +59,7 @@ def locate_minimum(function: Function, lower: Array, upper: Array) -> Array:
     return lowest[-1] + 0 * lowest.sum()
 
 
-def settle_minimum(function: Function, x: Array, lower: Array, upper: Array) -> Minimum:
+def settle_minimum(function: Function, x: Array, lower: Array, upper: Array) -> ScalarMinimum:
     """Bring a located minimum to where the slope is zero, and give it its derivatives."""
     slope = derivative(function)
 
@@ -84,4 +84,4 @@ def settle_minimum(function: Function, x: Array, lower: Array, upper: Array) -> 
 
     found = jnp.where(at_bound, bound, x - jnp.where(is_stationary, rise / curvature, 0))
     root = implicit_root(condition, lax.stop_gradient(found))
-    return Minimum(nan_gradient_unless(at_bound | is_stationary, root), at_bound)
+    return ScalarMinimum(nan_gradient_unless(at_bound | is_stationary, root), at_bound)

@@ -14,22 +14,22 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.linalg import block_diag
 
 
-class Rule(NamedTuple):
+class QuadratureRule(NamedTuple):
     nodes: np.ndarray  # a row each
     log_weights: np.ndarray
 
 
 @cache
-def gauss_hermite(order: int, dimensions: int) -> Rule:
+def gauss_hermite(order: int, dimensions: int) -> QuadratureRule:
     """For smooth integrands. The corners of the product rule weigh nothing, and are left out."""
     nodes, weights = hermegauss(order)
     indices = np.array(list(product(range(order), repeat=dimensions)), dtype=int)
     log_weights = np.log(weights / weights.sum())[indices].sum(axis=1)
     keep = log_weights > min(-2.2 * order, np.log(weights.min() / weights.sum()) - 3)
-    return Rule(nodes[indices][keep], log_weights[keep])
+    return QuadratureRule(nodes[indices][keep], log_weights[keep])
 
 
-class Pair(NamedTuple):
+class RulePair(NamedTuple):
     """A fine and a coarse rule on one set of nodes. They differ by the coarse one's error."""
 
     nodes: np.ndarray  # a row each
@@ -37,15 +37,15 @@ class Pair(NamedTuple):
 
 
 @cache
-def product_pair(orders: tuple[int, int], dimensions: int) -> Pair:
+def product_pair(orders: tuple[int, int], dimensions: int) -> RulePair:
     """Two product rules of Gauss and Hermite, the coarse one first."""
     coarse, fine = (gauss_hermite(order, dimensions) for order in orders)
     weights = block_diag(np.exp(fine.log_weights), np.exp(coarse.log_weights))
-    return Pair(np.concatenate([fine.nodes, coarse.nodes]), weights)
+    return RulePair(np.concatenate([fine.nodes, coarse.nodes]), weights)
 
 
 @cache
-def sparse_pair(levels: tuple[float, float], dimensions: int) -> Pair:
+def sparse_pair(levels: tuple[float, float], dimensions: int) -> RulePair:
     """Two of Smolyak's (1963) sparse grids of Gauss–Hermite rules, the coarse one first.
 
     The integrand must depend most on its first variables: later ones get fewer nodes.
@@ -66,7 +66,7 @@ def sparse_pair(levels: tuple[float, float], dimensions: int) -> Pair:
     add({}, 0.0)
     used = {node: pair for node, pair in weights.items() if np.abs(pair).max() > 1e-13}
     nodes = np.array([[dict(node).get(k, 0.0) for k in range(dimensions)] for node in used])
-    return Pair(nodes, np.transpose(list(used.values())))
+    return RulePair(nodes, np.transpose(list(used.values())))
 
 
 _SPARSE_TAPER = 0.3

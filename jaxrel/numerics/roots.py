@@ -1,12 +1,24 @@
-"""Roots, and their derivatives by the implicit function theorem."""
+"""Roots in compiled code, and their derivatives by the implicit function theorem.
+
+`bracketed_newton` is the root finder: it takes Newton's step where that makes headway within the
+bracket, and otherwise halves the bracket. `bisect` is for when a slope would cost too much, and the
+result must lie on a given side of the root.
+"""
 
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxrel.numerics.control import choose, computed_once
+
 Function = Callable[[Array], Array]
+
+_MOST_STEPS = 30  # halving alone then narrows a bracket 10⁹ times
+_LAST_STEP = 1e-9  # convergence is quadratic, so what is left after such a step is rounding
 
 
 def value_and_slope(function: Function, x: Array) -> tuple[Array, Array]:
@@ -33,11 +45,58 @@ def implicit_root(function: Function, root: Array) -> Array:
 
 def implicit_roots(function: Function, roots: Array) -> Array:
     """The same for a function that acts on each element by itself, which needs no matrix."""
+    return jnp.asarray(lax.custom_root(function, roots, lambda _, found: found, _divide))
 
-    def solve(linear: Function, right: Array) -> Array:
-        return right / linear(jnp.ones_like(right))
 
-    return jnp.asarray(lax.custom_root(function, roots, lambda _, found: found, solve))
+class Bracket(NamedTuple):
+    """Each field has an element for each root."""
+
+    x: Array
+    lower: Array
+    upper: Array
+    step: Array  # the length of the last one; 0 if no root is wanted
+    is_on_slope: Array  # whether the last step was Newton's, as it never is at a jump
+
+
+def bracketed_newton(
+    linearised: Callable[[Array], tuple[Array, Array]],
+    first: Bracket,
+    rises: Array | bool,
+    last_step: float,
+) -> Bracket:
+    """`linearised` gives the value and the slope. If it `rises`, it is negative below the root."""
+
+    def advance(state: tuple[int, Bracket]) -> tuple[int, Bracket]:
+        steps, old = state
+        value, slope = linearised(old.x)
+        is_below = (value < 0) == rises
+        lower, upper = jnp.where(is_below, old.x, old.lower), jnp.where(is_below, old.upper, old.x)
+        newton = old.x - value / slope
+        is_good = (newton >= lower) & (newton <= upper) & (jnp.abs(newton - old.x) < 0.7 * old.step)
+        x = computed_once(jnp.where(is_good, newton, (lower + upper) / 2))
+        new = Bracket(x, lower, upper, jnp.abs(x - old.x), is_good)
+        return steps + 1, choose(old.step > last_step, new, old)
+
+    def unfinished(state: tuple[int, Bracket]) -> Array:
+        return (state[0] < _MOST_STEPS) & (state[1].step > last_step).any()
+
+    return lax.while_loop(unfinished, advance, (0, first))[1]
+
+
+def rising_root(function: Function, start: Array, lower: float, upper: float) -> Array:
+    """Elementwise, and with its derivatives. It is the nearer end if there is none between them."""
+
+    def solve(frozen: Function, x: Array) -> Array:
+        one = jnp.ones_like(x)
+        first = Bracket(x, lower * one, upper * one, 2 * (upper - lower) * one, one < 0)
+        return bracketed_newton(partial(value_and_slope, frozen), first, True, _LAST_STEP).x
+
+    inside = lax.stop_gradient(jnp.clip(start, lower, upper))
+    return jnp.asarray(lax.custom_root(function, inside, solve, _divide))
+
+
+def _divide(linear: Function, right: Array) -> Array:
+    return right / linear(jnp.ones_like(right))
 
 
 def bisect(function: Function, inside: Array, outside: Array, steps: int) -> tuple[Array, Array]:

@@ -1,17 +1,5 @@
 """Distributions as maps from standard normal space, and the correlation between them."""
 
-from jaxrel.probability.families.lognormal import log_std
-from jaxrel.probability.family import Marginal
-from jaxrel.probability.marginals import check_keys, check_numbers, marginal
-from jaxrel.probability.nataf import correlation_factor, lognormal_correlation, normal_correlation
+from jaxrel.probability.marginals import marginal
 
-__all__ = [
-    "Marginal",
-    "check_keys",
-    "check_numbers",
-    "correlation_factor",
-    "log_std",
-    "lognormal_correlation",
-    "marginal",
-    "normal_correlation",
-]
+__all__ = ["marginal"]

@@ -14,7 +14,7 @@ Numbers = Mapping[str, np.ndarray]
 
 
 @dataclass(frozen=True)
-class Rule:
+class Requirement:
     """`complaint` follows "<key> is <value>, but", and may quote the other numbers as {name}."""
 
     key: str
@@ -28,22 +28,22 @@ class Parametrisation:
 
     keys: tuple[str, ...]
     build: Callable[..., Marginal]
-    rules: tuple[Rule, ...] = ()
+    requirements: tuple[Requirement, ...] = ()
 
 
 Family = tuple[Parametrisation, ...]
 
 
-def positive(key: str) -> Rule:
-    return Rule(key, lambda numbers: numbers[key] > 0, "it must be above 0.")
+def positive(key: str) -> Requirement:
+    return Requirement(key, lambda numbers: numbers[key] > 0, "it must be above 0.")
 
 
-def not_negative(key: str) -> Rule:
-    return Rule(key, lambda numbers: numbers[key] >= 0, "it must be at least 0.")
+def not_negative(key: str) -> Requirement:
+    return Requirement(key, lambda numbers: numbers[key] >= 0, "it must be at least 0.")
 
 
 def by_mean_and_std(
-    build: Callable[..., Marginal], *rules: Rule, also: tuple[str, ...] = ()
+    build: Callable[..., Marginal], *requirements: Requirement, also: tuple[str, ...] = ()
 ) -> Family:
     """Both ways to give moments, for a family built from (mean, std, *also)."""
 
@@ -52,13 +52,13 @@ def by_mean_and_std(
         return build(mean, cov * jnp.where(mean < 0, -mean, mean), *others)
 
     return (
-        Parametrisation(("mean", "cov", *also), from_cov, (not_negative("cov"), *rules)),
-        Parametrisation(("mean", "std", *also), build, (not_negative("std"), *rules)),
+        Parametrisation(("mean", "cov", *also), from_cov, (not_negative("cov"), *requirements)),
+        Parametrisation(("mean", "std", *also), build, (not_negative("std"), *requirements)),
     )
 
 
 def by_mean_and_cov(
-    build: Callable[[Array, Array], Marginal], mean_rule: Rule, largest_cov: float = np.inf
+    build: Callable[[Array, Array], Marginal], mean_rule: Requirement, largest_cov: float = np.inf
 ) -> Family:
     """Both ways to give moments, for a family of positive values built from (mean, cov)."""
 
@@ -68,11 +68,11 @@ def by_mean_and_cov(
     reach = f"this family reaches a cov of {largest_cov:g} at most."
     cov_rules = (
         not_negative("cov"),
-        Rule("cov", lambda n: n["cov"] <= largest_cov, f"{reach} A cov is a fraction."),
+        Requirement("cov", lambda n: n["cov"] <= largest_cov, f"{reach} A cov is a fraction."),
     )
     std_rules = (
         not_negative("std"),
-        Rule(
+        Requirement(
             "std",
             lambda n: n["std"] / largest_cov <= n["mean"],
             f"the mean is {{mean:g}} and {reach}",

@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 from jaxrel.errors import InputError, suggestion
 from jaxrel.probability.extremes import maximum_of
 from jaxrel.probability.families import FAMILIES, gumbel
-from jaxrel.probability.family import Marginal, Numbers, Parametrisation, Rule, positive
+from jaxrel.probability.family import Marginal, Numbers, Parametrisation, Requirement, positive
 
 _DRAWS = "maximum_of"
 _SYNONYMS = {
@@ -46,20 +46,22 @@ def check_keys(dist: str, keys: Iterable[str]) -> None:
 def check_numbers(dist: str, numbers: Numbers) -> None:
     """Refuse the first impossible value. The arrays broadcast."""
     arrays = {key: np.asarray(number, dtype=float) for key, number in numbers.items()}
-    rules = [*map(_finite, arrays), *_parametrisation(dist, arrays).rules]
+    requirements = [*map(_finite, arrays), *_parametrisation(dist, arrays).requirements]
     if _DRAWS in arrays:
-        rules.append(positive(_DRAWS))
-    for rule in rules:
-        if not np.all(holds := rule.holds(arrays)):
+        requirements.append(positive(_DRAWS))
+    for requirement in requirements:
+        if not np.all(holds := requirement.holds(arrays)):
             holds, *cells = np.broadcast_arrays(holds, *arrays.values())
             first = np.argmin(holds)
             found = {key: cell.flat[first] for key, cell in zip(arrays, cells, strict=True)}
-            complaint = rule.complaint.format_map(found)
-            raise InputError(f"{rule.key} is {found[rule.key]:g}, but {complaint}")
+            complaint = requirement.complaint.format_map(found)
+            raise InputError(f"{requirement.key} is {found[requirement.key]:g}, but {complaint}")
 
 
-def _finite(key: str) -> Rule:
-    return Rule(key, lambda numbers: np.isfinite(numbers[key]), "it must be a finite number.")
+def _finite(key: str) -> Requirement:
+    return Requirement(
+        key, lambda numbers: np.isfinite(numbers[key]), "it must be a finite number."
+    )
 
 
 def _parametrisation(dist: str, keys: Iterable[str]) -> Parametrisation:

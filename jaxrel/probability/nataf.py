@@ -10,9 +10,8 @@ from jax.typing import ArrayLike
 from numpy.polynomial.hermite_e import hermegauss, hermevander
 from scipy.special import factorial
 
-from jaxrel.numerics.roots import value_and_slope
+from jaxrel.numerics.roots import rising_root, value_and_slope
 from jaxrel.probability.family import Marginal
-from jaxrel.probability.roots import bracketed_root
 from jaxrel.probability.series import expm1_over_x, log1p_over_x
 
 _NODES = 128  # they reach |u| = 21.6
@@ -38,7 +37,7 @@ def normal_correlation(first: Marginal, second: Marginal, rho: ArrayLike) -> Arr
 
     is_reached = (excess(-1.0) <= _ROUNDING) & (excess(1.0) >= -_ROUNDING)
     # A factor, not a choice, so that the derivatives are NaN too.
-    return bracketed_root(excess, target, reach=1.0) * jnp.where(is_reached, 1, jnp.nan)
+    return rising_root(excess, target, -1, 1) * jnp.where(is_reached, 1, jnp.nan)
 
 
 def lognormal_correlation(first: Marginal, second: Marginal, rho: ArrayLike) -> Array:

@@ -8,7 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxrel.errors import InputError, suggestion
-from jaxrel.probability import log_std
+from jaxrel.probability.families.lognormal import log_std
 from jaxrel.reliability.model import Model, Variable, with_lifetime_loads
 
 _RESISTANCE = Variable("lognormal", mean="p", cov="v_r")

@@ -8,29 +8,29 @@ from jax import Array, lax
 
 from jaxrel.formulas import Values
 from jaxrel.numerics import chebyshev
-from jaxrel.reliability.estimate import Estimate, estimate, ok_if
-from jaxrel.reliability.exact import FINEST_NOISE
-from jaxrel.reliability.source import Source
+from jaxrel.reliability.evaluator import FINEST_NOISE, BetaEvaluator, Estimate, estimate, ok_if
 from jaxrel.status import Status
 
 _NODES = 32
 _NEGLIGIBLE_BETA = 8.0
 
 
-def curve(source: Source, values: Values) -> Callable[[Array], Estimate]:
+def curve(evaluator: BetaEvaluator, values: Values) -> Callable[[Array], Estimate]:
     """Noisy estimates are joined by a series, which is smooth.
 
     A costly method is spared the far tail. β counts as unknown there, and so Pf as 0.
     """
-    if not (source.is_costly and source.pilot):
-        return lambda p: source({**values, "p": p})
+    if not (evaluator.is_costly and evaluator.pilot):
+        return lambda p: evaluator({**values, "p": p})
 
     ratio = jnp.asarray(values.get("sls_ratio", 1.0))
     ends = values["p_min"] / jnp.maximum(ratio, 1), values["p_max"] / jnp.minimum(ratio, 1)
     first, last = lax.stop_gradient(jnp.log(jnp.stack(ends)))
     log_p = jnp.linspace(first, last, _NODES)
     columns = {name: jnp.broadcast_to(value, _NODES) for name, value in values.items()}
-    rough = source.pilot.attempts[0].solve(lax.stop_gradient(columns) | {"p": jnp.exp(log_p)}).beta
+    rough = (
+        evaluator.pilot.attempts[0].solve(lax.stop_gradient(columns) | {"p": jnp.exp(log_p)}).beta
+    )
     matters = jnp.where(rough < _NEGLIGIBLE_BETA, jnp.arange(_NODES), 0).max()
     last = log_p[jnp.minimum(matters + 1, _NODES - 1)]
 
@@ -39,15 +39,15 @@ def curve(source: Source, values: Values) -> Callable[[Array], Estimate]:
             found.beta, jnp.where(jnp.log(p) > last + 1e-9, Status.IMPRECISE, found.status)
         )
 
-    if source.noise[0] <= FINEST_NOISE:
+    if evaluator.noise[0] <= FINEST_NOISE:
         return lambda p: unless_beyond(
-            p, source({**values, "p": jnp.where(jnp.log(p) > last + 1e-9, jnp.exp(first), p)})
+            p, evaluator({**values, "p": jnp.where(jnp.log(p) > last + 1e-9, jnp.exp(first), p)})
         )
 
     middle, half = (first + last) / 2, (last - first) / 2
     nodes = jnp.exp(middle + half * chebyshev.nodes(_NODES))
-    series = chebyshev.fit(jax.lax.map(lambda p: source({**values, "p": p}).beta, nodes))
-    status = ok_if(jnp.abs(series[-3:]).max() < source.noise[0], Status.IMPRECISE)
+    series = chebyshev.fit(jax.lax.map(lambda p: evaluator({**values, "p": p}).beta, nodes))
+    status = ok_if(jnp.abs(series[-3:]).max() < evaluator.noise[0], Status.IMPRECISE)
 
     def from_series(p: Array) -> Estimate:
         t = jnp.minimum((jnp.log(p) - middle) / half, 1.01)

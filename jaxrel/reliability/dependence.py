@@ -30,7 +30,7 @@ class _Use(IntEnum):
 
 
 @cache
-def suspects(model: Model) -> tuple[str, ...]:
+def non_monotone_variables(model: Model) -> tuple[str, ...]:
     """The variables in which the formula alone does not show each component to be monotone."""
     system, names = system_of(model), random_variables(model)
     if system is None:

@@ -13,8 +13,7 @@ from jax.custom_derivatives import SymbolicZero
 
 from jaxrel.formulas import Values
 from jaxrel.numerics.control import replace_if
-from jaxrel.reliability.estimate import Estimate
-from jaxrel.reliability.source import Attempt
+from jaxrel.reliability.evaluator import Attempt, Estimate
 
 _STEP = 0.01  # of a parameter, for a difference
 

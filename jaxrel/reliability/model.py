@@ -7,7 +7,7 @@ from typing import Any
 
 from jaxrel.errors import InputError, located, suggestion
 from jaxrel.formulas import Formula, FormulaLike, formula
-from jaxrel.probability import check_keys
+from jaxrel.probability.marginals import check_keys
 
 MOST_VARIABLES = 500
 

@@ -9,11 +9,11 @@ from functools import cache, partial
 import jax.numpy as jnp
 
 from jaxrel.formulas import Values
-from jaxrel.reliability.components import iterate_components
-from jaxrel.reliability.estimate import Estimate
-from jaxrel.reliability.form import Effort, at_design_point, batch_size, first_order
+from jaxrel.reliability.design_points.components import iterate_components
+from jaxrel.reliability.design_points.first_order import first_order
+from jaxrel.reliability.design_points.locate import Effort, at_design_point, batch_size
+from jaxrel.reliability.evaluator import Attempt, Estimate
 from jaxrel.reliability.model import Model
-from jaxrel.reliability.source import Attempt
 from jaxrel.reliability.space import standardised
 from jaxrel.reliability.system import system_of
 from jaxrel.status import Status

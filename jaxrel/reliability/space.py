@@ -20,13 +20,9 @@ from jaxrel.formulas import Formula, Values
 from jaxrel.numerics.control import computed_once
 from jaxrel.numerics.roots import Function, value_and_slope
 from jaxrel.numerics.vector import FEW, Vector, case_by_case
-from jaxrel.probability import (
-    correlation_factor,
-    lognormal_correlation,
-    marginal,
-    normal_correlation,
-)
-from jaxrel.reliability.estimate import side_of_origin
+from jaxrel.probability import marginal
+from jaxrel.probability.nataf import correlation_factor, lognormal_correlation, normal_correlation
+from jaxrel.reliability.evaluator import side_of_origin
 from jaxrel.reliability.model import Model, Variable, random_variables, variables_in_use
 from jaxrel.reliability.system import System, system_of
 

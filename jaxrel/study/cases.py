@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from jaxrel.errors import InputError
+from jaxrel.files.tables import Cases, cases_from_columns, read_cases
 from jaxrel.quantities import describe
 from jaxrel.study.given import STORED, Given
-from jaxrel.tables import Cases, cases_from_columns, read_cases
 
 
 def read_case_table(source: Any, parameters: Collection[str], folder: Path) -> dict[str, Given]:

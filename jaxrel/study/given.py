@@ -9,9 +9,9 @@ import xarray as xr
 from pydantic import Field, StrictFloat, StrictInt
 
 from jaxrel.errors import InputError, located
+from jaxrel.files.validation import Keys
 from jaxrel.formulas import Formula, formula
 from jaxrel.quantities import describe
-from jaxrel.study.validation import Keys
 
 # In a stored study, stands for values that are among the result's coordinates.
 STORED = {"stored": True}

@@ -6,9 +6,9 @@ from typing import Any
 from pydantic import StrictStr
 
 from jaxrel.errors import InputError, located
+from jaxrel.files.validation import Keys
 from jaxrel.reliability.builtin import MODELS, as_model
 from jaxrel.reliability.model import Model, Variable
-from jaxrel.study.validation import Keys
 
 
 class _ModelTable(Keys):

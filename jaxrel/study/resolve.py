@@ -3,8 +3,6 @@
 import warnings
 from collections.abc import Collection, Iterable, Mapping
 
-import jax
-import numpy as np
 import xarray as xr
 
 from jaxrel.errors import InputError, JaxrelWarning, suggestion
@@ -94,12 +92,3 @@ def _check_unused(study: Study, used: Collection[str]) -> None:
             )
         message = f"{entry.place} has no effect on this model, objective and outputs."
         warnings.warn(message, JaxrelWarning, stacklevel=2)
-
-
-def evaluated(part: Formula, fields: Mapping[str, np.ndarray]) -> np.ndarray:
-    """A formula over the grid of what it reads."""
-    with jax.enable_x64():
-        return np.asarray(_compiled(part, {k: fields[k] for k in part.names if k in fields}))
-
-
-_compiled = jax.jit(Formula.__call__, static_argnums=0)

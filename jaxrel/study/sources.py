@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from jaxrel.errors import InputError, JaxrelWarning, located, suggestion
-from jaxrel.storage import RESULT_SUFFIXES, open_result
+from jaxrel.files.results import RESULT_SUFFIXES, open_result
+from jaxrel.files.tables import read_text
+from jaxrel.files.validation import check_nesting
 from jaxrel.study.bundled import bundled_studies
 from jaxrel.study.given import STORED
-from jaxrel.study.validation import check_nesting
-from jaxrel.tables import read_text
 
 StudySource = str | os.PathLike[str] | xr.Dataset
 
@@ -28,7 +28,9 @@ class Document(NamedTuple):
     folder: Path = Path()
 
 
-def read_document(source: StudySource) -> Document:
+def read_document(source: StudySource | None) -> Document:
+    if source is None:
+        return Document({})
     if isinstance(source, xr.Dataset):
         return _of_result(source, "the result")
     path, bundled = Path(source), bundled_studies()

@@ -1,25 +1,43 @@
 """A study: a model, settings and parameters, from a document and the changes made to it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomli_w
+from pydantic import Field, StrictBool, StrictFloat, StrictInt, StrictStr
 
 from jaxrel.errors import InputError, located, suggestion
+from jaxrel.files.validation import Keys, Names, check_nesting
 from jaxrel.formulas import Formula, formula
+from jaxrel.problem.making import OWN_FORMULAS, make_problem
+from jaxrel.problem.problem import Problem
 from jaxrel.quantities import PARAMETERS
-from jaxrel.reliability.methods import Analysis
 from jaxrel.reliability.model import Model
 from jaxrel.study.cases import read_case_table
 from jaxrel.study.given import Given, given
 from jaxrel.study.models import read_model, written_model
-from jaxrel.study.settings import Settings
 from jaxrel.study.sources import Document
-from jaxrel.study.validation import check_nesting
+
+
+class Settings(Keys):
+    title: StrictStr = ""
+    objective: StrictStr = "renewal"
+    method: StrictStr = "form"
+    outputs: Names = ()
+    gradients: Names = ()
+    total_cost: Any = None
+    construction_cost: Any = None
+    resistance_left: Any = None
+    design: dict[str, Any] | None = None
+    precision: StrictFloat = Field(0.01, ge=1e-3, le=0.2)
+    seed: StrictInt = Field(0, ge=0, lt=2**32)
+    thorough: StrictBool = False
+
 
 KEYS = ("model", *Settings.model_fields, "cases")
 
@@ -34,9 +52,17 @@ class Study:
     parameters: Mapping[str, Given]
 
     @cached_property
-    def analysis(self) -> Analysis:
-        keys = self.settings
-        return Analysis(self.model, keys.method, keys.precision, keys.seed, keys.thorough)
+    def problem(self) -> Problem:
+        keys = {key: value for key, value in self.settings if key not in ("title", "gradients")}
+        given = {name: entry.written for name, entry in self.parameters.items()}
+        with self.located():
+            return make_problem(self.model, given, counts_events=self.has_load_rate, **keys)
+
+    @property
+    def has_load_rate(self) -> bool:
+        """Whether it may differ from 1. Other studies do not read it, and pay nothing for it."""
+        rate = self.parameters["load_rate"].value if "load_rate" in self.parameters else 1
+        return isinstance(rate, Formula) or bool(np.any(rate != 1))
 
     def located(self) -> AbstractContextManager[None]:
         """Names the study's file in the errors raised inside."""
@@ -102,6 +128,15 @@ def read_study(
     return Study(document.name, model, settings, parameters)
 
 
+def keywords_given(
+    arguments: Mapping[str, Any], keys: Collection[str] | None = None
+) -> dict[str, Any]:
+    """From a public function's `locals()`: its `parameters`, and any of `keys` but for None."""
+    named = (key for key in keys or arguments if key != "parameters")
+    given = {key: arguments[key] for key in named if arguments.get(key) is not None}
+    return {**given, **arguments["parameters"]}
+
+
 def named_in_errors(name: str) -> AbstractContextManager[None]:
     return located(name) if name else nullcontext()
 
@@ -126,7 +161,7 @@ def _check_keys(keys: Mapping[str, Any], parameters: Mapping[str, Any]) -> None:
 
 
 def _names_read(settings: Settings, parameters: Mapping[str, Given]) -> Iterator[str]:
-    for key in ("total_cost", "construction_cost", "resistance_left"):
+    for key in OWN_FORMULAS:
         if (source := getattr(settings, key)) is not None:
             with located(key):
                 yield from formula(source).names

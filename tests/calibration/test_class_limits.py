@@ -6,7 +6,7 @@ from scipy.special import ndtr
 
 import jaxrel
 from jaxrel import Status
-from jaxrel.plotting.calibration import plot_calibration
+from jaxrel.reports.plotting.calibration import plot_calibration
 
 JCSS = [[4.2, 4.4, 4.7], [3.7, 4.2, 4.4], [3.1, 3.3, 3.7]]
 

@@ -6,9 +6,8 @@ import optax
 import pytest
 
 from jaxrel import Status
-from jaxrel.calibration.bounds import Bounds
-from jaxrel.calibration.engine import Search, fit
-from jaxrel.calibration.verdict import Sample, judge
+from jaxrel.solvers.calibration.convergence import Sample, judge_convergence
+from jaxrel.solvers.calibration.fitting import Bounds, OptimiserSettings, fit
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -26,12 +25,12 @@ def plane(x, data):
 def solve(targets, matrix=((1, 0), (0, 1)), kink=0.0, wave=0.0, start=(1.0, 0.0), **search):
     data = (np.array(matrix, float), np.array(targets, float), kink, wave)
     settings = {"optimiser": None, "starts": 1, "steps": 500, "seed": 0} | search
-    return fit(plane, data, np.array(start), BOUNDS, Search(**settings))
+    return fit(plane, data, np.array(start), BOUNDS, OptimiserSettings(**settings))
 
 
 def test_a_minimum_inside_is_found_and_its_history_falls():
     found = solve([np.log(0.02), -3])
-    assert found.verdict.status == Status.OK
+    assert found.convergence.status == Status.OK
     np.testing.assert_allclose(found.values, [0.02, -3], rtol=1e-6)
     assert found.history[0] == pytest.approx(np.log(0.02) ** 2 + 9)
     assert (np.diff(found.history) <= 1e-12).all()
@@ -39,7 +38,7 @@ def test_a_minimum_inside_is_found_and_its_history_falls():
 
 def test_a_value_on_a_bound_is_exactly_there_and_is_flagged():
     found = solve([1, 7])
-    assert found.verdict.statuses.tolist() == [Status.OK, Status.AT_BOUND]
+    assert found.convergence.statuses.tolist() == [Status.OK, Status.AT_BOUND]
     assert found.values[1] == 5
 
 
@@ -49,7 +48,7 @@ def test_a_start_on_a_bound_leaves_it():
 
 def test_a_minimum_on_a_kink_is_a_minimum():
     found = solve([3, 1], kink=5.0)  # the nearest point of the line ln x₀ = 2x₁
-    assert found.verdict.status == Status.OK
+    assert found.convergence.status == Status.OK
     np.testing.assert_allclose([np.log(found.values[0]), found.values[1]], [2.8, 1.4], atol=1e-3)
 
 
@@ -64,7 +63,7 @@ def test_a_minimum_on_a_kink_is_a_minimum():
 )
 def test_values_that_the_data_do_not_determine_are_named(matrix, statuses):
     found = solve(np.array(matrix) @ [1, 1], matrix)
-    assert found.verdict.statuses.tolist() == statuses
+    assert found.convergence.statuses.tolist() == statuses
 
 
 def test_several_starts_find_the_lower_minimum():
@@ -75,10 +74,10 @@ def test_several_starts_find_the_lower_minimum():
 def test_any_optax_optimiser_serves_and_too_few_steps_are_not_ok():
     adam = optax.adam(optax.warmup_constant_schedule(0, 0.02, 5))
     found = solve([1, 2], optimiser=adam)
-    assert found.verdict.status == Status.OK
+    assert found.convergence.status == Status.OK
     np.testing.assert_allclose(found.values, [np.e, 2], rtol=1e-3)
     slow = solve([1, 2], [[1, 1], [1, 1.001]], optimiser=adam)
-    assert slow.verdict.status == Status.NOT_CONVERGED
+    assert slow.convergence.status == Status.NOT_CONVERGED
 
 
 @pytest.mark.parametrize(
@@ -93,5 +92,7 @@ def test_any_optax_optimiser_serves_and_too_few_steps_are_not_ok():
     ],
 )
 def test_the_verdict_tells_a_minimum_from_other_places_to_stall(gradient, is_minimum):
-    verdict = judge(lambda z: Sample(np.zeros(()), z, np.ones(2), gradient(z)), np.zeros(2))
-    assert verdict.is_minimum is is_minimum
+    convergence = judge_convergence(
+        lambda z: Sample(np.zeros(()), z, np.ones(2), gradient(z)), np.zeros(2)
+    )
+    assert convergence.is_minimum is is_minimum

@@ -9,10 +9,10 @@ import pytest
 
 import jaxrel
 from jaxrel import Status
-from jaxrel.calibration.cases import plan_matching
-from jaxrel.calibration.engine import sample_at
-from jaxrel.calibration.reading import read_calibration
-from jaxrel.plotting.calibration import plot_calibration
+from jaxrel.reports.plotting.calibration import plot_calibration
+from jaxrel.solvers.calibration.cases import plan_matching
+from jaxrel.solvers.calibration.fitting import sample_at
+from jaxrel.solvers.calibration.reading import read_calibration
 
 STUDY = "eurocode-partial-factors"
 MODES = pd.read_csv(Path(__file__).parents[1] / "reference" / "eurocode_modes.csv")
@@ -74,7 +74,7 @@ def test_rule_8_13_with_xi_free_gives_the_published_factors():
 
 def test_the_gradient_agrees_with_differences(float64):
     problem = plan_matching(read_calibration(STUDY, {"rule": 8.13}))
-    data, x = problem.data(next(problem.layout.cells())), np.array([1.3, 1.6])
+    data, x = problem.data(next(problem.grid.cells())), np.array([1.3, 1.6])
 
     def loss(x):
         return data.weights @ (problem.loss.checked(x, data)[0] - 3.8) ** 2

@@ -7,10 +7,10 @@ from scipy.special import ndtr
 
 import jaxrel
 from jaxrel import JaxrelWarning, Status, standards
-from jaxrel.calibration.cases import plan_matching
-from jaxrel.calibration.engine import sample_at
-from jaxrel.calibration.reading import read_calibration
-from jaxrel.plotting.calibration import plot_calibration
+from jaxrel.reports.plotting.calibration import plot_calibration
+from jaxrel.solvers.calibration.cases import plan_matching
+from jaxrel.solvers.calibration.fitting import sample_at
+from jaxrel.solvers.calibration.reading import read_calibration
 
 C1_C0, H_C0 = np.repeat([5e-2, 5e-3, 5e-4], 3), np.tile([0.5, 2.5, 6.5], 3)
 CLASSES = np.repeat(["large", "normal", "small"], 3)
@@ -51,7 +51,7 @@ def test_the_fitted_jcss_table_is_closer_than_typical_costs():
 
 def test_the_gradient_through_the_optimum_agrees_with_differences(float64):
     problem = plan_matching(read_calibration("jcss-implied", {}))
-    data, x = problem.data(next(problem.layout.cells())), problem.start
+    data, x = problem.data(next(problem.grid.cells())), problem.start
 
     def loss(x):
         return np.mean((optimal_beta(np.repeat(x, 3), H_C0) - data.fixed["beta_target"]) ** 2)
@@ -88,6 +88,6 @@ def test_the_costs_of_safety_and_of_failure_trade_off():
     ],
 )
 def test_the_bundled_targets_are_the_codes(study, table, fixed):
-    targets = plan_matching(read_calibration(study, {})).layout.used["beta_target"].value
+    targets = plan_matching(read_calibration(study, {})).grid.used["beta_target"].value
     printed = standards.table(table).beta.sel(fixed)
     np.testing.assert_array_equal(printed.sel({dim: targets[dim] for dim in printed.dims}), targets)

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import jaxrel
-from jaxrel.large.tiles import Work
+from jaxrel.solvers.grid.streaming.tiles import Work
 
 # The axis of the curves stands between those of the costs, and no tile divides it evenly.
 STUDY = """
@@ -28,7 +28,7 @@ def study(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def _tiles_as_on_sixteen_cores(monkeypatch):
-    monkeypatch.setattr("jaxrel.large.layout.cores", lambda: 16)
+    monkeypatch.setattr("jaxrel.solvers.grid.tile_plan.cores", lambda: 16)
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from jaxrel.cli.jax_settings import prepare_jax
+from jaxrel.cli.jax_setup import prepare_jax
 
 COMMAND = """
 import json, sys
@@ -23,7 +23,7 @@ def settings(monkeypatch, tmp_path):
 
     def prepared(folder=tmp_path, **variables):
         with monkeypatch.context() as patch:
-            patch.setattr("jaxrel.cli.cache.user_cache_path", lambda *_, **__: folder)
+            patch.setattr("jaxrel.cli.jax_setup.user_cache_path", lambda *_, **__: folder)
             patch.setattr(os, "environ", variables)
             patch.setattr("gc.set_threshold", lambda _: None)
             patch.delitem(sys.modules, "jax")

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 from scipy.special import ndtri
 
 import jaxrel
-from jaxrel.large import corrections
-from jaxrel.large.corrections import Correction
-from jaxrel.storage.partial import PartialRun
+from jaxrel.files.results.partial import PartialRun
+from jaxrel.solvers.grid.streaming import corrections
+from jaxrel.solvers.grid.streaming.corrections import Correction
 
 
 @pytest.fixture

@@ -43,7 +43,7 @@ def test_workers_write_zarr_and_few_tasks_wait(
         waiting.append(sum("jaxrel-tile" in str(key) for key in list(client.futures)))
 
     waiting = []
-    monkeypatch.setattr("jaxrel.storage.zarr_draft.ZarrDraft.write", None)  # here, not there
+    monkeypatch.setattr("jaxrel.files.results.zarr_draft.ZarrDraft.write", None)  # here, not there
     output = tmp_path / "map.zarr"
     jaxrel.run(study, output=output, block_size=5, scheduler=client, progress=count_tasks)
     assert_same(output, in_memory)
@@ -97,7 +97,7 @@ def test_a_worker_is_killed_mid_run(client, study, in_memory, assert_same, tmp_p
 
 
 def test_a_scheduler_that_does_not_answer(study, command, monkeypatch, tmp_path):
-    monkeypatch.setattr("jaxrel.large.cluster._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("jaxrel.solvers.grid.streaming.cluster._CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

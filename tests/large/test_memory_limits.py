@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 import jaxrel
-from jaxrel.large import memory
+from jaxrel.solvers.grid import resources
 
 MIB = 2**20
 # 10⁸ cells, whose five results take 3.3 GB.
@@ -33,8 +33,8 @@ def test_the_limit_of_a_container_or_job(tmp_path, monkeypatch, membership, file
     for name, content in {"cgroup": membership, **files}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{content}\n")
-    monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "cgroup")
-    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(resources, "_MEMBERSHIP", tmp_path / "cgroup")
+    monkeypatch.setattr(resources, "_CGROUPS", tmp_path)
     with pytest.raises(jaxrel.InputError, match=r"300\.0 MiB are free in this container or job"):
         jaxrel.sweep(**LARGE)
 

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import jaxrel
-from jaxrel.large.tiles import Work
+from jaxrel.solvers.grid.streaming.tiles import Work
 
 formats = pytest.mark.parametrize("suffix", [".nc", ".zarr"])
 posix = pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs POSIX signals")
@@ -20,7 +20,7 @@ VERSION_1 = Path(__file__).parent / "format-1"
 DYING = """
 import os, signal, sys
 from jaxrel.cli import main
-from jaxrel.storage import netcdf_draft, zarr_draft
+from jaxrel.files.results import netcdf_draft, zarr_draft
 
 class Fatal(dict):
     def items(self):

@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import jaxrel
-from jaxrel.large.layout import count_curves
-from jaxrel.study.plan import Plan, make_plan
+from jaxrel.solvers.grid.plan import Plan, make_plan
+from jaxrel.solvers.grid.tile_plan import count_curves
 from jaxrel.study.sources import Document
 from jaxrel.study.study import read_study
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 from jaxrel import InputError
-from jaxrel.plotting.costs import plot_costs
+from jaxrel.reports.plotting.costs import plot_costs
 
 
 def legend_of(figure):

@@ -57,12 +57,16 @@ def test_a_bad_selection_is_refused(grid, wanted, message):
         grid.assign_coords(gamma=0.02).jaxrel.select(**wanted)
 
 
-@pytest.mark.parametrize(
-    "imports",
-    ["import jaxrel; assert 'xarray' not in sys.modules; import xarray", "import xarray, jaxrel"],
-)
+@pytest.mark.parametrize("imports", ["import jaxrel, xarray", "import xarray, jaxrel"])
 def test_the_accessor_comes_with_a_bare_import_in_either_order(imports):
     script = f"""import sys; {imports}
 assert xarray.Dataset(coords={{"chi": [0, 0.5]}}).jaxrel.select(chi=0.49).chi == 0.5
 assert not {{"jax", "matplotlib"}} & set(sys.modules)"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_an_import_installs_no_hook_and_the_commands_help_waits_for_no_xarray():
+    script = """import sys; sys.argv[0] = "bin/jaxrel"; finders = list(sys.meta_path)
+import jaxrel.cli
+assert "xarray" not in sys.modules and sys.meta_path == finders"""
     subprocess.run([sys.executable, "-c", script], check=True)

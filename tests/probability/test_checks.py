@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from jaxrel.errors import InputError
-from jaxrel.probability import check_keys, check_numbers
+from jaxrel.probability.marginals import check_keys, check_numbers
 
 pytestmark = pytest.mark.filterwarnings("error")
 

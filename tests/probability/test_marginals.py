@@ -6,7 +6,8 @@ import pytest
 from numpy.polynomial.hermite_e import hermegauss
 from scipy import stats
 
-from jaxrel.probability import log_std, marginal
+from jaxrel.probability import marginal
+from jaxrel.probability.families.lognormal import log_std
 
 pytestmark = pytest.mark.usefixtures("float64")
 

@@ -5,7 +5,8 @@ import pytest
 from numpy.polynomial.hermite_e import hermegauss
 from scipy import stats
 
-from jaxrel.probability import correlation_factor, marginal, normal_correlation
+from jaxrel.probability import marginal
+from jaxrel.probability.nataf import correlation_factor, normal_correlation
 
 pytestmark = pytest.mark.usefixtures("float64")
 

@@ -12,7 +12,7 @@ from scipy.stats import norm
 
 import jaxrel
 from jaxrel import Model, Variable
-from jaxrel.reliability import form
+from jaxrel.reliability.design_points import locate
 from tests.oracles import REFERENCE, reference, slope, statuses
 from tests.reliability.realistic import Member
 
@@ -24,7 +24,7 @@ def no_full_search(monkeypatch):
     def refuse(*_, **__):
         raise AssertionError("the model left the batched path")
 
-    monkeypatch.setattr(form, "search_everywhere", refuse)
+    monkeypatch.setattr(locate, "search_everywhere", refuse)
 
 
 def rows_of(cases):

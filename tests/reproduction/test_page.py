@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from jaxrel.reproduction.comparison import Comparison, Pair, compare, published
-from jaxrel.reproduction.page import render
-from jaxrel.reproduction.section import Picture, Section
+from jaxrel.reports.reproduction.comparison import Comparison, Pair, compare, published
+from jaxrel.reports.reproduction.page import render
+from jaxrel.reports.reproduction.section import Picture, Section
 
 
 def pair(printed, computed, is_index=False, labels=()):

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jaxrel.storage.tiling import Tiling
+from jaxrel.files.results.tiling import Tiling
 
 
 @settings(max_examples=200)

@@ -6,11 +6,11 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from jaxrel.problem.outputs import OUTPUTS
+from jaxrel.solvers.grid.dataset import as_dataset
+from jaxrel.solvers.grid.plan import make_plan
 from jaxrel.study.bundled import bundled_studies
-from jaxrel.study.dataset import as_dataset
-from jaxrel.study.plan import make_plan
 from jaxrel.study.sources import Document, read_document
-from jaxrel.study.steps import OUTPUTS
 from jaxrel.study.study import read_study
 
 pytestmark = pytest.mark.filterwarnings("error::jaxrel.errors.JaxrelWarning")

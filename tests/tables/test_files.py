@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from jaxrel.errors import InputError, JaxrelWarning
-from jaxrel.tables import layout, read_cases, read_text, text
+from jaxrel.files.tables import layout, read_cases, read_text, text
 
 pytestmark = pytest.mark.filterwarnings("error::jaxrel.errors.JaxrelWarning")
 

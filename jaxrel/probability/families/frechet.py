@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxrel.numerics.roots import rising_root
 from jaxrel.probability.extremes import standard_gumbel
 from jaxrel.probability.families.lognormal import log_std
 from jaxrel.probability.family import (
@@ -12,7 +13,6 @@ from jaxrel.probability.family import (
     not_negative,
     positive,
 )
-from jaxrel.probability.roots import newton_root
 from jaxrel.probability.series import log_mean_over_t, log_spread_over_t2
 
 
@@ -27,7 +27,7 @@ def from_moments(mean: Array, cov: Array) -> Marginal:
         power = _below_half(stretched)
         return power * jnp.sqrt(log_spread_over_t2(-power)) - spread
 
-    power = _below_half(newton_root(excess, 0 * spread))
+    power = _below_half(rising_root(excess, 0 * spread, 0, 30))  # 30 is a cov of 10⁶
     return _from_power(mean * jnp.exp(power * log_mean_over_t(-power)), power)
 
 

@@ -10,7 +10,7 @@ from jaxrel.probability.extremes import standard_gumbel
 from jaxrel.probability.family import (
     Marginal,
     Parametrisation,
-    Rule,
+    Requirement,
     by_mean_and_std,
     not_negative,
 )
@@ -33,7 +33,7 @@ def _bent(y: Array, shape: Array) -> Array:
     return y * expm1_over_x(shape * y)
 
 
-_HAS_VARIANCE = Rule(
+_HAS_VARIANCE = Requirement(
     "shape",
     lambda n: n["shape"] < 0.5,
     "the variance is infinite from 0.5 on. Give location, scale and shape instead.",

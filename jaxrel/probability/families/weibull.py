@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxrel.numerics.roots import rising_root
 from jaxrel.probability.extremes import standard_gumbel
 from jaxrel.probability.families.lognormal import log_std
 from jaxrel.probability.family import (
@@ -12,7 +13,6 @@ from jaxrel.probability.family import (
     not_negative,
     positive,
 )
-from jaxrel.probability.roots import newton_root
 from jaxrel.probability.series import log_mean_over_t, log_spread_over_t2
 
 
@@ -22,7 +22,11 @@ def from_native(scale: Array, shape: Array) -> Marginal:
 
 def from_moments(mean: Array, cov: Array) -> Marginal:
     spread = log_std(cov)
-    power = newton_root(lambda t: t * jnp.sqrt(log_spread_over_t2(t)) - spread, 0 * spread)
+
+    def excess(power: Array) -> Array:
+        return power * jnp.sqrt(log_spread_over_t2(power)) - spread
+
+    power = rising_root(excess, 0 * spread, 0, 30)  # 30 is a cov of 10⁸
     return _from_power(mean * jnp.exp(-power * log_mean_over_t(power)), power)
 
 

@@ -9,12 +9,12 @@ from jax import Array, lax
 from jaxrel.formulas import Formula, Values, formula
 from jaxrel.numerics import normal
 from jaxrel.numerics.roots import value_and_slope
-from jaxrel.probability import log_std
+from jaxrel.probability.families.lognormal import log_std
 
 _NEVER = 1e9  # years
 
 
-class Fate(NamedTuple):
+class Wear(NamedTuple):
     """How one structure wears: its K, and the years from each repair to the next."""
 
     rate: Array
@@ -46,22 +46,22 @@ class Deterioration:
         loss = ("loss_rate", "v_k", "loss_exponent", "protected_years", *law) * self.has_loss
         return (*loss, *("visit_interval", "repair_threshold") * self.has_repairs)
 
-    def fate(self, values: Values, u: Array) -> Fate:
+    def fate(self, values: Values, u: Array) -> Wear:
         """For the standard normal variable u behind K."""
         never = jnp.full_like(u, _NEVER)
         if not self.has_loss:
-            return Fate(jnp.zeros_like(u), never, jnp.zeros_like(u))
+            return Wear(jnp.zeros_like(u), never, jnp.zeros_like(u))
         spread = log_std(values["v_k"])
         rate = jnp.exp(spread * (u - spread / 2)) * values["loss_rate"]
         if not self.has_repairs:
-            return Fate(rate, never, jnp.zeros_like(u))
+            return Wear(rate, never, jnp.zeros_like(u))
 
         wear = (values["repair_threshold"] / rate) ** (1 / values["loss_exponent"])
         due = lax.stop_gradient(jnp.minimum(values["protected_years"] + wear, _NEVER))
         # The margin keeps a loss that is exactly at the threshold from passing it by rounding.
         cycle = (jnp.floor(due / values["visit_interval"] + 1e-9) + 1) * values["visit_interval"]
         moved, log_weight = _keeping_its_due_date(values, u, due)
-        return Fate(jnp.exp(spread * (moved - spread / 2)) * values["loss_rate"], cycle, log_weight)
+        return Wear(jnp.exp(spread * (moved - spread / 2)) * values["loss_rate"], cycle, log_weight)
 
     def share_left(self, values: Values, rate: Array, since_repair: Array) -> Array:
         if not self.has_loss:

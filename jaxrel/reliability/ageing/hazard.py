@@ -11,7 +11,7 @@ from jax import Array
 from jaxrel.formulas import Values
 from jaxrel.numerics import normal
 from jaxrel.numerics.control import computed_once
-from jaxrel.probability import log_std
+from jaxrel.probability.families.lognormal import log_std
 from jaxrel.reliability.ageing.lifetime import renewing_load
 from jaxrel.reliability.builtin import LOGNORMAL, is_built_in
 from jaxrel.reliability.model import Model, random_variables

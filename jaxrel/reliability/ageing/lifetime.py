@@ -4,7 +4,8 @@ from dataclasses import replace
 from functools import cache
 
 from jaxrel.errors import InputError
-from jaxrel.reliability.methods import Analysis
+from jaxrel.reliability.analysis import Analysis
+from jaxrel.reliability.methods.exact import EXACT
 from jaxrel.reliability.model import Model, random_variables, with_lifetime_loads
 
 
@@ -31,6 +32,4 @@ def over_life(analysis: Analysis) -> Analysis:
     """The same analysis for `life` years. Where a year's β is in closed form, this one is exact."""
     renewing_load(analysis.model)
     longer = with_lifetime_loads(analysis.model)
-    return replace(
-        analysis, model=longer, method="exact" if analysis.is_linear else analysis.method
-    )
+    return replace(analysis, model=longer, method=EXACT if analysis.is_linear else analysis.method)

@@ -11,9 +11,8 @@ from jax import Array
 from jaxrel.formulas import Values
 from jaxrel.numerics import AnyArray
 from jaxrel.reliability.ageing.survival import Ageing, History, disagreement, index, survival
-from jaxrel.reliability.estimate import Estimate, estimate, ok_if
+from jaxrel.reliability.evaluator import Attempt, Estimate, estimate, ok_if
 from jaxrel.reliability.fallback import through_jacobians
-from jaxrel.reliability.source import Attempt
 from jaxrel.status import Status
 
 LARGEST_INDEX = 8.0  # the nodes do not resolve a probability below 1e-15, or as near to 1

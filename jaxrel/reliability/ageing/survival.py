@@ -19,10 +19,10 @@ from jaxrel.formulas import Values
 from jaxrel.numerics import normal
 from jaxrel.numerics.control import computed_once
 from jaxrel.numerics.quadrature import EMBEDDED_DIMENSIONS, embedded_lattice
-from jaxrel.reliability.ageing.deterioration import Deterioration, Fate, load_factor
+from jaxrel.reliability.ageing.deterioration import Deterioration, Wear, load_factor
 from jaxrel.reliability.ageing.hazard import log_survival, with_load
 from jaxrel.reliability.ageing.lifetime import renewing_load
-from jaxrel.reliability.model import Model, random_variables
+from jaxrel.reliability.model import Model, defaults, random_variables
 from jaxrel.reliability.space import standardised
 
 _CHUNK, _MOST_CHUNKS = 2048, 128
@@ -58,6 +58,11 @@ class Ageing:
     def parameters(self) -> tuple[str, ...]:
         own = ("life", "age", "load_trend", *self.deterioration.parameters)
         return tuple(dict.fromkeys((*self.model.parameters, *own)))
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        """The default arguments of the user's functions."""
+        return {**defaults(self.model), **self.deterioration.resistance_left.defaults}
 
 
 class History(NamedTuple):
@@ -145,7 +150,7 @@ def _chances_of_being_due(ageing: Ageing, values: Values) -> Array:
     return jnp.where(years < values["life"], due, 0)
 
 
-def _nodes(ageing: Ageing, values: Values, chunk: Array) -> tuple[Array, Fate, Array]:
+def _nodes(ageing: Ageing, values: Values, chunk: Array) -> tuple[Array, Wear, Array]:
     """The lasting variables, the fates and the weights of one chunk of both rules."""
     model, has_loss = ageing.model, ageing.deterioration.has_loss
     names = random_variables(model)

@@ -1,0 +1,102 @@
+"""The expected cost of a design: a sum of named terms, in p, probabilities and parameters."""
+
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxrel.formulas import Formula, FormulaLike, Values, formula
+
+# The probabilities that a term may read, each with the parameter that divides p for it.
+READINGS = {"pf": None, "pf_sls": "sls_ratio"}
+
+
+def linear_construction(p: Array, c1_c0: Array) -> Array:
+    return 1 + c1_c0 * p
+
+
+@dataclass(frozen=True)
+class Costs:
+    """`definitions` are worked out first, in order, and the terms read them by name.
+
+    No term may fall as a probability rises: the search bounds the cost by setting them to 0.
+    With `rightmost`, the answer is the last local minimum in p, not the lowest.
+    `found_together` names the probabilities of a source that gives several at once.
+    """
+
+    terms: tuple[tuple[str, Formula], ...]
+    definitions: tuple[tuple[str, Formula], ...] = (("construction", formula(linear_construction)),)
+    rightmost: bool = False
+    found_together: tuple[str, ...] = ()
+
+    @classmethod
+    def summing(cls, **terms: FormulaLike) -> "Costs":
+        return cls(tuple((name, formula(term)) for name, term in terms.items()))
+
+    def defining(self, name: str, definition: FormulaLike) -> "Costs":
+        """With a name computed from others, in place of a parameter or an earlier definition."""
+        others = tuple(entry for entry in self.definitions if entry[0] != name)
+        return replace(self, definitions=((name, formula(definition)), *others))
+
+    def at_load_rate(self, term: str) -> "Costs":
+        """With a term that is due at each load event, and not once a year."""
+        terms = dict(self.terms) | {term: formula("load_rate * risk_of_one_event")}
+        defined = self.defining("risk_of_one_event", dict(self.terms)[term])
+        return replace(defined, terms=tuple(terms.items()))
+
+    @cached_property
+    def formulas(self) -> tuple[tuple[str, Formula], ...]:
+        """The definitions that the terms need, and then the terms."""
+        needed = list(self.terms)
+        for name, definition in reversed(self.definitions):
+            if any(name in later.names for _, later in needed):
+                needed.insert(0, (name, definition))
+        return tuple(needed)
+
+    @cached_property
+    def _inputs(self) -> tuple[str, ...]:
+        defined = {name for name, _ in self.definitions}
+        names = (name for _, part in self.formulas for name in part.names)
+        return tuple(dict.fromkeys(name for name in names if name not in defined))
+
+    @cached_property
+    def readings(self) -> tuple[str, ...]:
+        """The probabilities that it reads. `pf` is always the first, for it is the answer."""
+        read = tuple(name for name in READINGS if name == "pf" or name in self._inputs)
+        return self.found_together or read
+
+    @cached_property
+    def decisive(self) -> list[int]:
+        """The positions of the readings that the cost depends on."""
+        return [place for place, name in enumerate(self.readings) if name in self._inputs]
+
+    @cached_property
+    def ratios(self) -> tuple[str | None, ...]:
+        """What divides p for each call of the source."""
+        return (None,) if self.found_together else tuple(map(READINGS.get, self.readings))
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        names = (*self._inputs, *filter(None, self.ratios))
+        return tuple(dict.fromkeys(name for name in names if name not in self.readings))
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        """The default arguments of the user's functions."""
+        return {name: value for _, part in self.formulas for name, value in part.defaults.items()}
+
+    def breakdown(self, values: Values, probabilities: Sequence[ArrayLike]) -> dict[str, Array]:
+        """The terms, from p and the parameters, and the probabilities in `readings`' order."""
+        known = {**values, **dict(zip(self.readings, probabilities, strict=True))}
+        for name, definition in self.formulas[: -len(self.terms)]:
+            known[name] = definition(known)
+        return {name: term(known) for name, term in self.terms}
+
+    def total(self, values: Values, probabilities: Sequence[ArrayLike]) -> Array:
+        return reduce(operator.add, self.breakdown(values, probabilities).values())
+
+    def without_risk(self, values: Values) -> Array:
+        return self.total(values, [0.0] * len(self.readings))

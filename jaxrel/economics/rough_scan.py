@@ -1,0 +1,92 @@
+"""The scan of a rough cost, which finds its steps, kinks and steep rises as well as its dips.
+
+A stretch between two nodes is rough if the cost changes over it by other than its slopes say. Two
+steps that cancel, or a narrow dip, do not show so; interval arithmetic on the formula finds those.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrel.economics.costs import Costs
+from jaxrel.economics.roughness import cost_graph
+from jaxrel.formulas import Values, graph
+from jaxrel.numerics import normal
+from jaxrel.numerics.interval import COMPARISONS, STAIRS, Interval
+
+_MISMATCH = 1e-3  # of the terms' changes over a stretch; a smooth cost stays below it
+_ROUNDING = 1e-13
+_NARROW = 1e-3  # in ln p. A stretch this narrow that shows a step is taken to hide no other.
+
+
+class NodeWindows(NamedTuple):
+    """For each node, the nodes around it that may hold the minimum, if it `is_candidate`."""
+
+    is_candidate: Array
+    lower: Array
+    start: Array
+    upper: Array
+    is_rough: Array
+    bound: Array  # below which the cost there cannot go
+    totals: Array
+
+
+def windows_of(
+    costs: Costs, log_p: Array, beta: Array, values: Values, ceiling: Array
+) -> NodeWindows:
+    """Of one case: every dip and rough stretch that may go below the lowest node and `ceiling`."""
+
+    def cost(point: list[Array]) -> Array:
+        return costs.total({**values, "p": point[0]}, point[1:])
+
+    points = [jnp.exp(log_p), *normal.cdf(-beta)]
+    totals, slopes = jax.vmap(jax.value_and_grad(cost))(points)
+    changes = [(s[1:] + s[:-1]) / 2 * jnp.diff(x) for s, x in zip(slopes, points, strict=True)]
+    size, rounding = sum(map(jnp.abs, changes)), _ROUNDING * jnp.abs(totals[1:])
+    shows = ~(jnp.abs(jnp.diff(totals) - sum(changes)) <= _MISMATCH * size + rounding)
+
+    # No cost falls as a probability rises, so the safer end's gives a bound at either p.
+    safer = [jnp.minimum(pf[1:], pf[:-1]) for pf in points[1:]]
+    at_ends = jnp.minimum(*(jax.vmap(cost)([p, *safer]) for p in (points[0][1:], points[0][:-1])))
+    bound, switches = _by_intervals(costs, values, points)
+    hides = switches | (bound < at_ends - 4 * size - rounding)
+    is_rough = shows | hides
+    is_seen = shows & (jnp.diff(log_p) < _NARROW)
+    bound = jnp.where(is_seen | ~jnp.isfinite(bound), at_ends - jnp.nan_to_num(size), bound)
+
+    ceiling = jnp.minimum(totals.min(), ceiling) + rounding.min()  # NaN if any cost is
+    may_win = is_rough & (bound <= ceiling)
+    before, after, next_too = (jnp.pad(may_win, (1, 2))[k : k + totals.size] for k in range(3))
+    padded, edged = jnp.pad(totals, 1, constant_values=jnp.inf), jnp.pad(totals, 1, mode="edge")
+    # Between nodes a dip goes deeper by less than it rises to its higher neighbour.
+    deepest = 2 * totals - jnp.maximum(edged[:-2], edged[2:])
+    is_dip = (totals < padded[:-2]) & (totals <= padded[2:]) & (deepest <= ceiling) & ~before
+
+    # A rough stretch takes its other neighbours along, whose dips it may have masked.
+    nodes, last = jnp.arange(totals.size), totals.size - 1
+    lower = jnp.maximum(nodes - jnp.where(after & before, 0, 1), 0)
+    upper = jnp.minimum(nodes + 1 + (after & ~next_too), last)
+    # Its start is a node away from it, so that no rounding can put it on the dear side of a step.
+    start = jnp.where(after, jnp.where(edged[2:] < totals, upper, lower), nodes)
+    touches_rough = jnp.pad(is_rough, (1, 0)) | jnp.pad(is_rough, (0, 1))
+    bound = jnp.where(after, jnp.pad(bound, (0, 1)), deepest)
+    return NodeWindows(after | is_dip, lower, start, upper, touches_rough, bound, totals)
+
+
+def _by_intervals(costs: Costs, values: Values, points: list[Array]) -> tuple[Array, Array]:
+    """A bound on the cost over each stretch, and whether a comparison may turn within it."""
+    result, switches = cost_graph(costs), [jnp.zeros(len(points[0]) - 1, bool)]
+    if result is None:
+        return jnp.full(switches[0].shape, jnp.nan), switches[0]
+
+    def apply(node: graph.Node, *operands: Any) -> Any:
+        found = graph.on_intervals(node, *operands)
+        if isinstance(found, Interval) and node.operation in COMPARISONS | STAIRS:
+            switches.append(found.lower != found.upper)
+        return found
+
+    ranges = (Interval(jnp.minimum(x[1:], x[:-1]), jnp.maximum(x[1:], x[:-1])) for x in points)
+    known = {**values, **dict(zip(("p", *costs.readings), ranges, strict=True))}
+    return graph.evaluate(result, known, apply).lower, jnp.stack(switches).any(axis=0)

@@ -1,0 +1,168 @@
+"""The careful search for an optimum: every dip that might be the lowest is settled, and compared.
+
+Newton's method settles a dip where the curve and the cost are smooth. Elsewhere the dip's window
+is scanned again on finer nodes, until it is smooth or has shrunk to a point.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from jaxrel.economics.assessment import bounded
+from jaxrel.economics.roughness import is_rough
+from jaxrel.engine.batches import Columns, Results, put, take
+from jaxrel.engine.curves import Curves
+from jaxrel.engine.optima.newton import OptimumTask, polish
+from jaxrel.engine.optima.pieces import Windows, fit_pieces
+from jaxrel.engine.optima.scan import Dips, ScanTable, scan_for_dips, scan_for_steps
+from jaxrel.status import Status
+
+TOLERANCE = 5e-9  # of β at the nodes
+_NEWTON_STEPS = 8
+_MOST_DIPS = 4
+_MOST_WINDOWS = 500  # of one cell; a cost with more is too rough to search
+_POINT = 1e-7  # a window this narrow in ln p is taken as a point
+
+
+def table_of(
+    curves: Curves,
+    which: np.ndarray,
+    log_p: np.ndarray,
+    tolerance: float,
+    *,
+    spares_tail: bool = False,
+) -> ScanTable:
+    beta = curves.read(which, log_p, tolerance, spares_tail=spares_tail).beta
+    return ScanTable(which, log_p, bounded(beta))
+
+
+def search(
+    task: OptimumTask, curves: Curves, table: ScanTable, row_of_cell: np.ndarray, values: Columns
+) -> tuple[np.ndarray, Results]:
+    """The cells whose cost is defined, and their results. The table may have spared the tail."""
+    no_ceiling = np.full(row_of_cell.size, np.inf)
+    dips = _dips(task, table, row_of_cell, values, no_ceiling, _MOST_DIPS)
+    nodes = np.arange(table.log_p.shape[1])
+    is_spared = curves.is_in_tail(table.curve[:, None], table.log_p)
+    # A cell whose optimum may lie in the tail needs true values there: if dear, only so far.
+    while (in_tail := is_spared[row_of_cell[dips.cell], dips.upper]).any():
+        reach = np.full(len(table.curve), -1)
+        upper = dips.upper[in_tail] if curves.spec.evaluator.is_costly else nodes.size
+        np.maximum.at(reach, row_of_cell[dips.cell[in_tail]], upper)
+        rows, places = np.nonzero(is_spared & (nodes <= reach[:, None]))
+        found = curves.read(table.curve[rows], table.log_p[rows, places, None], TOLERANCE)
+        table.beta[rows, :, places], is_spared[rows, places] = found.beta[..., 0], False
+        table = table._replace(beta=bounded(table.beta))
+        dips = _dips(task, table, row_of_cell, values, no_ceiling, _MOST_DIPS)
+    return _lowest(task, curves, table, row_of_cell, values, dips)
+
+
+def _dips(
+    task: OptimumTask,
+    table: ScanTable,
+    row_of_cell: np.ndarray,
+    values: Columns,
+    ceiling: np.ndarray,
+    most: int,
+) -> Dips:
+    if is_rough(task.costs):
+        return scan_for_steps(task.costs, table, row_of_cell, values, ceiling)
+    return scan_for_dips(task.costs, table, row_of_cell, values, most)
+
+
+def _lowest(
+    task: OptimumTask,
+    curves: Curves,
+    table: ScanTable,
+    row_of_cell: np.ndarray,
+    values: Columns,
+    dips: Dips,
+) -> tuple[np.ndarray, Results]:
+    """The cells that have dips, and for each the result of its lowest."""
+    if not dips.cell.size:
+        return dips.cell, {}
+    # Cells with the same window on the same row share its piece.
+    nodes = table.log_p.shape[1]
+    parts = (row_of_cell[dips.cell], dips.lower, dips.start, dips.upper)
+    keys = np.ravel_multi_index(parts, (len(table.curve), nodes, nodes, nodes))
+    _, firsts, window_of_dip = np.unique(keys, return_index=True, return_inverse=True)
+    rows, *ends = (part[firsts] for part in parts)
+    windows = Windows(table.curve[rows], *(table.log_p[rows, end] for end in ends))
+
+    is_crowded = (np.bincount(dips.cell) > _MOST_WINDOWS)[dips.cell]
+    own = take(values, dips.cell)
+    found = _settled(task, curves, windows, window_of_dip, own, dips, is_crowded)
+    # A dip that could not be settled still competes, with the cost that the scan saw.
+    totals = np.where(np.isnan(found["cost_opt"]), dips.depth, found["cost_opt"])
+    totals[found["status"] == Status.NOT_COMPUTED] = np.inf
+    order = np.lexsort((totals, dips.cell))
+    winners = order[np.unique(dips.cell[order], return_index=True)[1]]
+    return dips.cell[winners], take(found, winners)
+
+
+def _settled(
+    task: OptimumTask,
+    curves: Curves,
+    windows: Windows,
+    window_of_dip: np.ndarray,
+    values: Columns,
+    dips: Dips,
+    is_crowded: np.ndarray,
+) -> Results:
+    """A result for each dip. It is NOT_COMPUTED if the dip has proved higher than another."""
+    is_point = windows.upper - windows.lower < _POINT
+    unsettled = np.where(is_crowded, Status.NOT_CONVERGED, Status.NOT_COMPUTED)
+    results = failed(task.results, dips.cell.size, unsettled)
+    if (tried := np.flatnonzero((is_point[window_of_dip] | ~dips.is_rough) & ~is_crowded)).size:
+        used, window_of_tried = np.unique(window_of_dip[tried], return_inverse=True)
+        own = take(values, tried)
+        put(results, tried, _polished(task, curves, windows.take(used), window_of_tried, own))
+
+    if (again := np.flatnonzero(results["status"] == Status.NOT_COMPUTED)).size:
+        used, row_of_cell = np.unique(window_of_dip[again], return_inverse=True)
+        nodes = 32 if is_rough(task.costs) else 16
+        log_p = np.linspace(windows.lower[used], windows.upper[used], nodes, axis=1)
+        table, own = table_of(curves, windows.curve[used], log_p, TOLERANCE), take(values, again)
+        # A cell's only dip must give an answer. Of several, each must beat the lowest cost seen.
+        is_alone = (np.bincount(dips.cell) == 1)[dips.cell[again]]
+        ceiling = np.where(is_alone, np.inf, dips.depth[again])
+        finer = _dips(task, table, row_of_cell, own, ceiling, 1)
+        put(results, again, failed(results, again.size, Status.NOT_COMPUTED))
+        cells, found = _lowest(task, curves, table, row_of_cell, own, finer)
+        if cells.size:
+            put(results, again[cells], found)
+    return results
+
+
+def _polished(
+    task: OptimumTask, curves: Curves, windows: Windows, window_of_cell: np.ndarray, values: Columns
+) -> Results:
+    """NOT_COMPUTED where a narrower window may do better."""
+    is_point = windows.upper - windows.lower < _POINT
+    lower, upper = np.where(is_point, windows.start, [windows.lower, windows.upper])
+    pieces, diagnosis = fit_pieces(curves, windows._replace(lower=lower, upper=upper))
+    results = polish(task, pieces, window_of_cell, values, _NEWTON_STEPS)
+
+    # Narrowing a window on a noisy curve would end in a dip of the noise.
+    noise_dominates = diagnosis.is_noisy & ~(diagnosis.spread > 0.02) & ~is_point
+    reason = np.where(noise_dominates, Status.IMPRECISE, Status.NOT_CONVERGED)
+    reason = np.where(diagnosis.status == Status.OK, reason, diagnosis.status)
+    is_hopeless = (diagnosis.is_lost | noise_dominates)[window_of_cell]
+    hopeless = np.flatnonzero((results["status"] == Status.NOT_COMPUTED) & is_hopeless)
+
+    # At a kink or a step the point's own values are the answer, and there is no gradient.
+    at_point = is_point[window_of_cell] & ~is_hopeless
+    on_bound = windows.lower == curves.lower[windows.curve]
+    on_bound |= windows.upper == curves.upper[windows.curve]
+    settled = np.where(on_bound, Status.AT_BOUND, Status.OK)
+    settled = np.where(pieces.status > Status.OK, pieces.status, settled)
+    results["status"][at_point] = settled[window_of_cell[at_point]]
+    for name in task.gradients:
+        results[f"dbeta_opt_d_{name}"][at_point] = np.nan
+    put(results, hopeless, failed(results, hopeless.size, reason[window_of_cell[hopeless]]))
+    return results
+
+
+def failed(names: Iterable[str], count: int, status: Status | np.ndarray) -> Results:
+    nothing = {name: np.full(count, np.nan) for name in names}
+    return nothing | {"status": np.full(count, status, np.int8)}

@@ -1,0 +1,227 @@
+"""Newton's method on ∂T/∂p within a piece, and the results at the root."""
+
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxrel.economics.costs import READINGS, Costs
+from jaxrel.engine.batches import (
+    Allocate,
+    Columns,
+    Results,
+    Rows,
+    in_batches,
+    kernel,
+    take,
+    varying,
+)
+from jaxrel.engine.optima.pieces import Pieces
+from jaxrel.formulas import Values
+from jaxrel.numerics import normal
+from jaxrel.numerics.control import choose, computed_once
+from jaxrel.numerics.roots import Function, derivative, value_and_slope
+from jaxrel.status import Status
+
+_LAST_STEP = 2e-4  # of half a window. What is left after it is of the order of its square.
+
+
+@dataclass(frozen=True)
+class OptimumTask:
+    """What to solve, and what to report beside p, β, Pf and the cost."""
+
+    costs: Costs
+    batch: int  # cells in one call of the kernel
+    gradients: tuple[str, ...] = ()
+    curve_gradients: tuple[str, ...] = ()  # those of them that the model reads
+    breakdown: bool = False
+    error: str | None = None  # the name under which to report that of Pf
+
+    @property
+    def results(self) -> list[str]:
+        names = result_names(self.costs, self.breakdown, self.error)
+        return [*names, "status", *(f"dbeta_opt_d_{name}" for name in self.gradients)]
+
+
+def result_names(costs: Costs, breakdown: bool, error: str | None = None) -> list[str]:
+    """Of an optimum, but for its status and its gradients."""
+    names = ["p_opt", "beta_opt", "pf_opt", "cost_opt"]
+    names += ["beta_life", "pf_life"] * ("pf_life" in costs.readings)
+    names += [name for name, _ in costs.terms] * breakdown
+    return [*names, error] if error else names
+
+
+def polish(
+    task: OptimumTask,
+    pieces: Pieces,
+    piece_of_cell: np.ndarray,
+    values: Columns,
+    steps: int,
+    allocate: Allocate | None = None,
+) -> Results:
+    """The status is NOT_COMPUTED where the root is not settled or the piece is not accurate."""
+    count = pieces.middle.size
+    capacity = 8 ** int(np.ceil(np.log(max(count, 4096)) / np.log(8) - 1e-9))  # few shapes
+
+    def padded(part: np.ndarray) -> np.ndarray:
+        whole = np.zeros((*part.shape[:-1], capacity), part.dtype)
+        whole[..., :count] = part
+        return whole
+
+    table = jax.device_put(Pieces(*map(padded, pieces)))
+    indices = piece_of_cell.astype(np.int32, copy=False)
+
+    def compute(rows: Rows) -> Results:
+        return _polish(task, steps, table, indices[rows], take(values, rows))
+
+    return in_batches(compute, indices.size, task.batch, allocate)
+
+
+@kernel("task")
+def _polish(
+    task: OptimumTask, steps: int, table: Pieces, indices: Array, values: Values
+) -> Results:
+    def solve(index: Array, values: Values) -> dict[str, Array]:
+        def gather(part: Array) -> object:
+            if part.ndim > 1:  # column by column, so that each comes out as one long array
+                return [gather(row) for row in part]
+            return part.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+        return _solve_cell(task, steps, Pieces(*map(gather, table)), values)  # type: ignore[arg-type]
+
+    return jax.vmap(solve, (0, varying(values)))(indices, values)  # type: ignore[return-value]
+
+
+def _solve_cell(task: OptimumTask, steps: int, piece: Pieces, values: Values) -> dict[str, Array]:
+    costs = task.costs
+
+    def design(t: Array) -> Values:
+        return {**values, "p": jnp.exp(piece.middle + piece.half * t)}
+
+    def cost(t: Array) -> Array:
+        return costs.total(design(t), [normal.cdf(-_horner(c, t)) for c in piece.powers])
+
+    def newton_step(t: Array) -> Array:
+        return _newton_step(cost, lambda t: costs.without_risk(design(t)), t)
+
+    def advance(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        t = jnp.clip(state[0] - state[1], -1, 1)
+        return t, newton_step(t)
+
+    # The last step is in the loop too. Outside, XLA would repeat it for each result.
+    before, step = lax.fori_loop(0, steps, advance, (jnp.asarray(piece.start), jnp.zeros(())))
+    t = jnp.clip(before - step, -1, 1)
+    at_lower = piece.is_first & (before <= -1 + 1e-12) & (step > 0)
+    at_upper = piece.is_last & (before >= 1 - 1e-12) & (step < 0)
+    status = jnp.where(jnp.abs(step) < _LAST_STEP, Status.OK, Status.NOT_COMPUTED)
+    status = jnp.where(at_lower | at_upper, Status.AT_BOUND, status)
+    is_overruled = (piece.status != Status.OK) & (status != Status.NOT_COMPUTED)
+    status = jnp.where(is_overruled, piece.status, status)
+
+    p = jnp.where(at_lower, values["p_min"], jnp.where(at_upper, values["p_max"], design(t)["p"]))
+    betas = [_horner(powers, t) for powers in piece.powers]
+    probabilities = [normal.cdf(-beta) for beta in betas]
+    results = {
+        "p_opt": p,
+        "beta_opt": betas[0],
+        "pf_opt": probabilities[0],
+        "cost_opt": costs.total({**values, "p": p}, probabilities),
+        "status": status.astype(jnp.int8),
+    }
+    if "pf_life" in costs.readings:
+        life = costs.readings.index("pf_life")
+        results |= {"beta_life": betas[life], "pf_life": probabilities[life]}
+    if task.breakdown:
+        results |= costs.breakdown({**values, "p": p}, probabilities)
+    if task.error:
+        results[task.error] = jnp.asarray(piece.error)
+    if task.gradients:
+        rates = _gradients(task, piece, values, t, at_lower, at_upper)
+        results |= {f"dbeta_opt_d_{name}": rate for name, rate in rates.items()}
+    return results
+
+
+def _horner(powers: np.ndarray, t: Array) -> Array:
+    return jnp.asarray(reduce(lambda total, power: total * t + power, powers[::-1]))
+
+
+def _newton_step(cost: Function, without_risk: Function, t: Array) -> Array:
+    """At the root the price of more safety equals the relief in risk.
+
+    The logarithm of their ratio is nearly quadratic in ln p, where their difference is
+    exponential. Where that is no use, the step is plain Newton's, or else downhill to the edge.
+    """
+    slope, curvature = value_and_slope(derivative(cost), t)
+    price, price_slope = value_and_slope(derivative(without_risk), t)
+    relief, relief_slope = price - slope, price_slope - curvature
+    steepness = price_slope * relief - relief_slope * price
+    # Padé's approximant of the logarithm has the same root, and leaves one division in all.
+    product, total = price * relief, price + relief
+    on_logarithm = 3 * slope * total * product, (total**2 + 2 * product) * steepness
+    downhill = jnp.where(slope < 0, -2.0, 2.0), jnp.ones(())
+    plain = choose(curvature > 0, (slope, curvature), downhill)
+    return jnp.divide(*choose((price > 0) & (relief > 0) & (steepness > 0), on_logarithm, plain))
+
+
+def _gradients(
+    task: OptimumTask, piece: Pieces, values: Values, t: Array, at_lower: Array, at_upper: Array
+) -> dict[str, Array]:
+    """dβ_opt/dθ, from the condition that goes on holding: ∂T/∂p = 0, or p on its bound."""
+    costs = task.costs
+    locally = [_Local.at(task, piece, values, t, k) for k in range(len(costs.readings))]
+    locally, p = computed_once(locally), jnp.exp(piece.middle + piece.half * t)
+
+    def condition(changes: Values, dt: Array) -> Array:
+        moved = {name: value + changes.get(name, 0.0) for name, value in values.items()}
+
+        def cost(dt: Array) -> Array:
+            design = {**moved, "p": p * (1 + piece.half * dt * (1 + piece.half * dt / 2))}
+            return costs.total(design, [local.pf_near(changes, dt) for local in locally])
+
+        bound = jnp.log(jnp.where(at_lower, moved["p_min"], moved["p_max"]))
+        return jnp.where(at_lower | at_upper, piece.half * dt - bound, derivative(cost)(dt))
+
+    unchanged = dict.fromkeys(task.gradients, jnp.zeros(()))
+    pushes, stiffness = jax.grad(condition, argnums=(0, 1))(unchanged, jnp.zeros(()))
+    answer = locally[0]
+    shift = -answer.beta_slope / stiffness
+    return {k: answer.beta_rates.get(k, 0.0) + shift * pushes[k] for k in task.gradients}
+
+
+class _Local(NamedTuple):
+    """One reading around the optimum: to second order in t, and to first in the parameters."""
+
+    beta_slope: Array
+    beta_rates: dict[str, Array]
+    pf: tuple[Array, Array, Array]
+    pf_rates: dict[str, tuple[Array, Array]]
+
+    @classmethod
+    def at(
+        cls, task: OptimumTask, piece: Pieces, values: Values, t: Array, reading: int
+    ) -> "_Local":
+        curve = partial(_horner, piece.powers[reading])
+        beta, (slope, bend) = curve(t), value_and_slope(derivative(curve), t)
+        rates = {
+            name: value_and_slope(partial(_horner, powers[reading]), t)
+            for name, powers in zip(task.curve_gradients, piece.gradient_powers, strict=True)
+        }
+        ratio = READINGS.get(task.costs.readings[reading])
+        if ratio is not None and ratio in task.gradients:  # it slides the curve along t
+            slide, (rate, rate_slope) = -1 / (values[ratio] * piece.half), rates.get(ratio, (0, 0))
+            rates[ratio] = rate + slide * slope, rate_slope + slide * bend
+        fall = -jnp.exp(normal.log_pdf(beta))
+        return cls(
+            slope,
+            {name: rate for name, (rate, _) in rates.items()},
+            (normal.cdf(-beta), fall * slope, fall * (bend - beta * slope**2)),
+            {k: (fall * a, fall * (b - beta * slope * a)) for k, (a, b) in rates.items()},
+        )
+
+    def pf_near(self, changes: Values, dt: Array) -> Array:
+        pf = self.pf[0] + dt * (self.pf[1] + dt * self.pf[2] / 2)
+        return sum(((a + b * dt) * changes[k] for k, (a, b) in self.pf_rates.items()), pf)

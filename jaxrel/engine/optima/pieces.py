@@ -1,0 +1,112 @@
+"""Curves over a narrow window around a minimum, as polynomials with a checked error."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrel.engine.curves import Curves
+from jaxrel.numerics import chebyshev
+from jaxrel.status import Status
+
+_NODES = 8
+_SERIES_TOLERANCE = 5e-9  # of β; a survey of 64 terms then has its slope right to 1e-6
+_SLOPE_TOLERANCE = 3e-6  # relative; β_opt moves by this over β
+_CERTAIN = 40.0  # Φ(−40) is 0 in float64
+_DOOMED = -9.0  # and Φ(9) is 1
+
+
+class Windows(NamedTuple):
+    """Stretches of ln p, each on one curve, with the best point known so far."""
+
+    curve: np.ndarray
+    lower: np.ndarray
+    start: np.ndarray
+    upper: np.ndarray
+
+    @classmethod
+    def around(
+        cls, curves: np.ndarray, nodes: np.ndarray, rows: np.ndarray, best: np.ndarray
+    ) -> "Windows":
+        """From the node before each `best` node to the node after."""
+        before, after = np.maximum(best - 1, 0), np.minimum(best + 1, nodes.shape[1] - 1)
+        return cls(curves[rows], nodes[rows, before], nodes[rows, best], nodes[rows, after])
+
+    def take(self, rows: np.ndarray) -> "Windows":
+        return Windows(*(part[rows] for part in self))
+
+
+class Pieces(NamedTuple):
+    """Polynomials in t, which runs from −1 to 1 over a window. The last dimension is the piece."""
+
+    middle: np.ndarray
+    half: np.ndarray
+    start: np.ndarray
+    powers: np.ndarray  # reading, power
+    gradient_powers: np.ndarray  # parameter, reading, power
+    is_first: np.ndarray  # whether it begins at p_min
+    is_last: np.ndarray
+    status: np.ndarray  # a status: NOT_COMPUTED if it is not accurate
+    error: np.ndarray  # of Pf, relative
+
+
+class Diagnosis(NamedTuple):
+    """What tells, of each piece that is not accurate, whether a narrower one might be."""
+
+    status: np.ndarray
+    is_noisy: np.ndarray
+    beta: np.ndarray  # piece, reading, node
+
+    @property
+    def is_lost(self) -> np.ndarray:
+        """Whether a reading has no β at all."""
+        return np.asarray(~np.isfinite(self.beta).any(axis=-1).all(axis=-1))
+
+    @property
+    def spread(self) -> np.ndarray:
+        return np.asarray(np.ptp(self.beta, axis=-1).max(axis=-1))
+
+
+def fit_pieces(curves: Curves, windows: Windows) -> tuple[Pieces, Diagnosis]:
+    middle, half = (windows.upper + windows.lower) / 2, (windows.upper - windows.lower) / 2
+    nodes = chebyshev.nodes(2 if curves.spec.evaluator.is_linear else _NODES)
+    log_p = middle[:, None] + half[:, None] * nodes
+    readings = curves.read(windows.curve, log_p, _SERIES_TOLERANCE, gradients=True)
+    beta, rates = readings.beta, readings.gradients
+
+    # Where a probability is 0 or 1 throughout, β is a constant. The answer's stays, if it has one.
+    lowest, highest = beta.min(axis=-1), beta.max(axis=-1)
+    is_safe, is_doomed = lowest >= _CERTAIN, highest <= _DOOMED
+    is_safe[:, 0], is_doomed[:, 0] = lowest[:, 0] == np.inf, highest[:, 0] == -np.inf
+    beta[is_safe], beta[is_doomed], rates[is_safe | is_doomed] = _CERTAIN, -_CERTAIN, 0
+
+    series, gradient_series = chebyshev.fit(beta), chebyshev.fit(rates)
+    if readings.is_noisy.any():
+        noise = np.outer(readings.is_noisy, curves.spec.noise)[..., None]
+        is_noise = (np.abs(series) < noise) & (np.arange(nodes.size) > 2)
+        series[is_noise] = 0
+        gradient_series = np.where(is_noise[:, :, None], 0, gradient_series)
+
+    findings = [~_is_accurate(series, half[:, None]).all(axis=1), is_safe[:, 0], is_doomed[:, 0]]
+    statuses = [Status.NOT_COMPUTED, Status.NEVER_FAILS, Status.ALWAYS_FAILS]
+    pieces = Pieces(
+        middle,
+        half,
+        np.nan_to_num((windows.start - middle) / half),
+        np.moveaxis(chebyshev.powers(series), 0, -1),
+        chebyshev.powers(gradient_series).transpose(2, 1, 3, 0),
+        windows.lower == curves.lower[windows.curve],
+        windows.upper == curves.upper[windows.curve],
+        np.select(findings, statuses, Status.OK).astype(np.int8),
+        readings.error,
+    )
+    return pieces, Diagnosis(readings.status, readings.is_noisy, beta)
+
+
+def _is_accurate(series: np.ndarray, half: np.ndarray) -> np.ndarray:
+    """The optimum depends on the slope, so it is the slope's error that is held in check."""
+    if series.shape[-1] == 2:
+        return np.asarray(np.isfinite(series).all(axis=-1))
+    # The last term is many times what was cut off; the one before covers for it where it vanishes.
+    tail = np.maximum(np.abs(series[..., -1]), 0.05 * np.abs(series[..., -2]))
+    slope = np.maximum(np.abs(series[..., 1]), 0.1 * half)
+    return np.asarray(series.shape[-1] * tail <= _SLOPE_TOLERANCE * slope)

@@ -1,0 +1,170 @@
+"""Scans of the cost over nodes that many cells share, which say where to look for the minimum."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpy.lib.stride_tricks import sliding_window_view
+
+from jaxrel.economics.costs import Costs
+from jaxrel.economics.rough_scan import windows_of
+from jaxrel.engine.batches import Columns, Rows, in_batches, kernel, take, varying
+from jaxrel.formulas import Values
+from jaxrel.numerics import normal
+from jaxrel.numerics.minimise import lowest_dips
+
+UNCLEAR = -1
+
+_CELLS_PER_BATCH = 2**17
+_ROW_WIDTHS = (1, 16, 256)
+_MARGIN = 0.05
+_NOTE = (2, 2, 2, 4, 4)  # a window in one byte: that it is one, if it is rough, and its nodes
+
+
+class ScanTable(NamedTuple):
+    curve: np.ndarray  # row
+    log_p: np.ndarray  # row, node
+    beta: np.ndarray  # row, reading, node
+
+
+class Dips(NamedTuple):
+    """Stretches of a table that may hold a cell's minimum, by their nodes. A cell may have many."""
+
+    cell: np.ndarray
+    lower: np.ndarray
+    start: np.ndarray
+    upper: np.ndarray
+    depth: np.ndarray  # the cost at the start
+    is_rough: np.ndarray  # whether the cost has a step, a kink or a steep rise there
+
+
+def scan_for_one_dip(
+    costs: Costs, table: ScanTable, values: Columns, cells_per_curve: int
+) -> np.ndarray:
+    """The lowest node of each cell whose cost clearly falls and then clearly rises; else UNCLEAR.
+
+    Each row of the table serves `cells_per_curve` cells in a row.
+    """
+    curves = len(table.log_p)
+    width = max(width for width in _ROW_WIDTHS if width <= cells_per_curve)
+    # A curve's last row of cells reaches back into the one before, so that it too is full.
+    firsts = np.arange(0, cells_per_curve, width).clip(max=cells_per_curve - width)
+    curve_of_row = np.repeat(np.arange(curves), firsts.size)
+    first_cells = curve_of_row * cells_per_curve + np.tile(firsts, curves)
+    in_rows = {k: sliding_window_view(v, width) if v.ndim else v for k, v in values.items()}
+
+    def compute(rows: Rows) -> Array:
+        log_p, beta = (part[curve_of_row[rows]] for part in table[1:])
+        return _one_dip(costs, width, log_p, beta, take(in_rows, first_cells[rows]))
+
+    size = min(_CELLS_PER_BATCH // width, 1024)
+    lowest = np.asarray(in_batches(compute, curve_of_row.size, size)).reshape(curves, -1)
+    lowest[:, cells_per_curve - width : cells_per_curve] = lowest[:, -width:]
+    return lowest[:, :cells_per_curve]
+
+
+@kernel("costs", "width")
+def _one_dip(costs: Costs, width: int, log_p: Array, beta: Array, values: Values) -> Array:
+    def scan_cell(middles: Array, changes: Array, values: Values) -> Array:
+        def totals(point: Array) -> tuple[Array, Array]:
+            p, *pf = point
+            return costs.total({**values, "p": p}, pf), costs.without_risk({**values, "p": p})
+
+        def visit(lowest: Array, step: tuple[Array, Array, Array]) -> tuple[Array, None]:
+            node, middle, change = step
+            # Half the work of a difference, and the same for a cost that is linear in p and in Pf.
+            rise, price = jax.jvp(totals, (middle,), (change,))[1]
+            # Only the step from the lowest node may be nearly level. Two such can hide a dip.
+            margin = _MARGIN * jnp.abs(price)
+            if_level = jnp.where(rise < -margin, lowest + 1, lowest)
+            if_not_rising = jnp.where(lowest == node, if_level, UNCLEAR)
+            return jnp.where(rise > margin, lowest, if_not_rising), None
+
+        steps = (jnp.arange(float(len(middles))), middles, changes)
+        # Unrolled, the cells' parameters are fetched once for several nodes.
+        return lax.scan(visit, jnp.zeros(()), steps, unroll=4)[0].astype(jnp.int32)
+
+    scan_row = jax.vmap(scan_cell, (None, None, varying(values)), axis_size=width)
+    points = jnp.concatenate([jnp.exp(log_p)[:, None], normal.cdf(-beta)], axis=1).swapaxes(1, 2)
+    middles, changes = (points[:, 1:] + points[:, :-1]) / 2, jnp.diff(points, axis=1)
+    return jax.vmap(scan_row, (0, 0, varying(values)))(middles, changes, values)
+
+
+def scan_for_dips(
+    costs: Costs, table: ScanTable, row_of_cell: np.ndarray, values: Columns, count: int
+) -> Dips:
+    """Up to `count` local minima of each cell that might be its global one."""
+    scan = partial(_dips, costs, count)
+    nodes, depths, is_candidate = _scan_cells(scan, table, row_of_cell, values)
+    cells, start = np.nonzero(is_candidate)[0], nodes[is_candidate]
+    lower, upper = np.maximum(start - 1, 0), np.minimum(start + 1, table.log_p.shape[1] - 1)
+    return Dips(cells, lower, start, upper, depths[is_candidate], np.zeros(cells.size, bool))
+
+
+def _scan_cells(
+    scan: Callable[[Any, Any, Any], Any], table: ScanTable, row_of_cell: np.ndarray, values: Columns
+) -> list[np.ndarray]:
+    """`scan` is a kernel of each cell's ln p, β and parameters."""
+
+    def compute(rows: Rows) -> Any:
+        log_p, beta = (part[row_of_cell[rows]] for part in table[1:])
+        chosen = {name: np.broadcast_to(v, len(log_p)) for name, v in take(values, rows).items()}
+        return scan(log_p, beta, chosen)
+
+    batch = 128 if table.log_p.shape[1] > 100 else 1024
+    return list(map(np.asarray, in_batches(compute, row_of_cell.size, batch)))
+
+
+@kernel("costs", "count")
+def _dips(costs: Costs, count: int, log_p: Array, beta: Array, values: Values) -> tuple[Array, ...]:
+    return jax.vmap(partial(_dips_of_cell, costs, count))(log_p, beta, values)
+
+
+def _dips_of_cell(
+    costs: Costs, count: int, log_p: Array, beta: Array, values: Values
+) -> tuple[Array, ...]:
+    def cost(p: Array, pf: Array) -> Array:
+        return costs.total({**values, "p": p}, list(pf))
+
+    totals = jax.vmap(cost, (0, 1))(jnp.exp(log_p), normal.cdf(-beta))
+    if costs.rightmost and count > 1:
+        falls = jnp.diff(totals, prepend=jnp.inf) < 0
+        nodes, exist = jnp.max(jnp.arange(totals.size) * falls, keepdims=True), jnp.ones(1, bool)
+    else:
+        nodes, exist = lowest_dips(totals, count)
+    # Between nodes a dip goes deeper by less than it rises to its higher neighbour.
+    padded = jnp.pad(totals, 1, mode="edge")
+    deepest = 2 * totals[nodes] - jnp.maximum(padded[nodes], padded[nodes + 2])
+    is_candidate = exist & (deepest <= totals[nodes[0]]) & ~jnp.isnan(totals).any()
+    return nodes, totals[nodes], is_candidate
+
+
+def scan_for_steps(
+    costs: Costs,
+    table: ScanTable,
+    row_of_cell: np.ndarray,
+    values: Columns,
+    ceiling: np.ndarray,
+) -> Dips:
+    """For a rough cost: all its dips and rough stretches that may go below `ceiling`."""
+    given = {**values, "the ceiling": ceiling}
+    notes, lowest = _scan_cells(partial(_steps, costs), table, row_of_cell, given)
+    cells, nodes = np.nonzero(notes)
+    _, is_rough, *offsets = np.unravel_index(notes[cells, nodes], _NOTE)
+    lower, start, upper = (nodes - 1 + offset for offset in offsets)
+    return Dips(cells, lower, start, upper, lowest[cells], is_rough > 0)
+
+
+@kernel("costs")
+def _steps(costs: Costs, log_p: Array, beta: Array, values: Values) -> tuple[Array, Array]:
+    def scan_cell(log_p: Array, beta: Array, values: Values) -> tuple[Array, Array]:
+        found = windows_of(costs, log_p, beta, values, jnp.asarray(values["the ceiling"]))
+        offsets = (end + 1 - jnp.arange(log_p.size) for end in found[1:4])
+        note = jnp.ravel_multi_index((1, found.is_rough * 1, *offsets), _NOTE, mode="clip")
+        return (note * found.is_candidate).astype(jnp.uint8), found.totals.min()
+
+    return jax.vmap(scan_cell)(log_p, beta, values)

@@ -1,0 +1,1 @@
+"""Files: tables as people save them, and results as netCDF, zarr and CSV."""

@@ -1,0 +1,80 @@
+"""A result in the making: laid out in full at first, and then filled tile by tile."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jaxrel.files.results.tiling import Region, Tiling
+
+
+@dataclass(frozen=True)
+class Draft(ABC):
+    """A process may die at any point of `write`, and every tile written before is still whole.
+
+    A `template` is the result with any values. Its dimensions beyond the grid's are never cut.
+    """
+
+    path: Path
+    tiling: Tiling
+    compress: bool
+
+    @abstractmethod
+    def create(self, template: xr.Dataset) -> None: ...
+
+    @contextmanager
+    def held(self) -> Iterator["Draft"]:
+        """The draft to write to, which no reader can lock until the block ends."""
+        yield self
+
+    @abstractmethod
+    def write(self, region: Region, arrays: Mapping[str, np.ndarray]) -> None:
+        """The tile is on the disk when this returns."""
+
+    @abstractmethod
+    def read(self, region: Region, template: xr.Dataset) -> dict[str, np.ndarray]:
+        """The results of a tile that it holds."""
+
+    @abstractmethod
+    def holds(self, region: Region, template: xr.Dataset) -> bool:
+        """Whether a tile that was once written is still there."""
+
+    @abstractmethod
+    def finished(self, template: xr.Dataset) -> Path:
+        """Where the whole result is, once every tile is written."""
+
+    def chunks(self, variable: xr.DataArray) -> tuple[int, ...]:
+        return self.tiling.tile + variable.shape[len(self.tiling.tile) :]
+
+
+def frame_of(template: xr.Dataset) -> xr.Dataset:
+    """All but the results. Their attributes say which variables are coordinates."""
+    return without_fill_on_axes(template.drop_vars(list(template.data_vars))).reset_coords()
+
+
+def without_fill_on_axes(result: xr.Dataset) -> xr.Dataset:
+    """xarray gives every float a `_FillValue`, but CF allows none on an axis or a fixed value."""
+    result = result.copy()
+    for name in result.coords:
+        if name in result.dims or not result.variables[name].ndim:
+            result.variables[name].encoding["_FillValue"] = None
+    return result
+
+
+def attributes_of(variable: xr.DataArray) -> dict[str, Any]:
+    names = sorted(str(name) for name in variable.coords if name not in variable.dims)
+    # CF parts the names by spaces, so a name with a space in it cannot be among them.
+    listed = " ".join(name for name in names if len(name.split()) == 1)
+    return variable.attrs | ({"coordinates": listed} if listed else {})
+
+
+def flush(path: Path) -> None:
+    """Without this, a power cut could lose a tile and keep the record that it is done."""
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())

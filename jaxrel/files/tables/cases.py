@@ -1,0 +1,131 @@
+"""A table of cases: columns that set parameters, and columns that label the rows."""
+
+import re
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxrel.errors import InputError, JaxrelWarning
+from jaxrel.files.tables.headings import ParameterNames
+from jaxrel.files.tables.layout import tidy
+from jaxrel.files.tables.reading import read_table
+from jaxrel.files.tables.table import Table, place
+from jaxrel.files.tables.writing import restored
+
+if TYPE_CHECKING:
+    import pandas
+
+# What programs print, and so what a number can stand for: not 007, 1.10, 1e3 or 16 digits.
+_INTEGER = r"-?(?:[1-9][0-9]{0,14}+|0)"
+_FRACTION = r"(?:[.,][0-9]++)?[eE][+-][0-9]{1,3}|[.,](?:[0-9]++(?<!0)|0)"
+_DECIMAL = rf"(?:-?(?:[1-9][0-9]{{0,15}}+|0)(?:{_FRACTION})|{_INTEGER})"
+_ALL_INTEGERS = re.compile(rf"(?:{_INTEGER}\n)*+")
+_ALL_DECIMALS = re.compile(rf"(?:{_DECIMAL}\n)*+")
+_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|mean|average):?")
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Columns of one length: `parameters` as float64 by name, `labels` by their headings."""
+
+    parameters: dict[str, np.ndarray]
+    labels: dict[str, np.ndarray]
+    _source: str = field(repr=False)
+    _headings: Mapping[str, str] = field(repr=False)
+    _lines: np.ndarray = field(repr=False)
+    _separator: str = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def place(self, name: str, row: int) -> str:
+        """Where a value came from, as in "cases.csv: line 7, column V_R"."""
+        heading = self._headings.get(name, name)
+        return place(self._source, self._lines[row], heading, self._separator)
+
+
+def read_cases(path: Path, parameters: Collection[str]) -> Cases:
+    """Read a file of cases. `parameters` are the names that its columns may set."""
+    names = ParameterNames(parameters)
+    table = read_table(path, is_known=names.__contains__, is_numeric=names.__contains__)
+    headings = names.assign(table.columns, table.source)
+    values = {name: table.numbers(heading) for name, heading in headings.items()}
+    others = [heading for heading in table.columns if heading not in headings.values()]
+    labels = {restored(heading): _label(table, heading) for heading in others}
+    _warn_of_summary(table, others)
+    return Cases(values, labels, table.source, headings, table.lines, table.separator)
+
+
+def cases_from_columns(
+    columns: "Mapping[str, ArrayLike] | pandas.DataFrame", parameters: Collection[str]
+) -> Cases:
+    """Cases from columns in memory. Labels keep their type, and messages count rows from 0."""
+    source = "cases"
+    arrays = _as_arrays([(tidy(str(key)), column) for key, column in columns.items()], source)
+    lines = np.arange(len(next(iter(arrays.values()))))
+    headings = ParameterNames(parameters).assign(arrays, source)
+    values = {}
+    for name, heading in headings.items():
+        column = arrays.pop(heading)
+        if column.dtype.kind in "iuf" and np.isfinite(column).all():
+            values[name] = column.astype(np.float64)
+        else:
+            cells = np.array([str(cell).strip() for cell in column.tolist()], object)
+            values[name] = Table(source, {heading: cells}, lines, "").numbers(heading)
+    labels = {heading: _plain_label(column) for heading, column in arrays.items()}
+    return Cases(values, labels, source, headings, lines, "")
+
+
+def _warn_of_summary(table: Table, label_headings: list[str]) -> None:
+    for heading in label_headings:
+        if _SUMMARY.fullmatch(last := table.columns[heading][-1]):
+            warnings.warn(
+                f"{table.place(heading, -1)} is {last!r}, and its row is read as a case. "
+                "If it only sums up the others, remove it.",
+                JaxrelWarning,
+                stacklevel=3,
+            )
+
+
+def _label(table: Table, heading: str) -> np.ndarray:
+    cells = table.columns[heading].tolist()
+    joined = "\n".join(cells) + "\n"
+    if _ALL_DECIMALS.fullmatch(joined) and not (table.separator in "," and "," in joined):
+        with suppress(InputError):
+            numbers = table.numbers(heading)
+            return numbers.astype(np.int64) if _ALL_INTEGERS.fullmatch(joined) else numbers
+    return np.array([restored(cell) for cell in cells] if "'" in joined else cells, object)
+
+
+def _plain_label(column: np.ndarray) -> np.ndarray:
+    """Numbers and dates as they are, and all else as text, so that any file can hold it."""
+    if column.dtype.kind in "iufbM":
+        return column
+    texts = ["" if cell is None else str(cell) for cell in column.tolist()]
+    return np.array(texts, object)
+
+
+def _as_arrays(columns: Sequence[tuple[str, ArrayLike]], source: str) -> dict[str, np.ndarray]:
+    arrays: dict[str, np.ndarray] = {}
+    for heading, column in columns:
+        if heading in arrays:
+            raise InputError(f"{source} has two columns headed {heading}. Remove or rename one.")
+        try:
+            arrays[heading] = np.asarray(column)
+        except ValueError:
+            arrays[heading] = np.empty(())
+        if arrays[heading].ndim != 1:
+            raise InputError(f"{source}: the column {heading} must be a list, one value a case.")
+    lengths = {len(array): heading for heading, array in arrays.items()}
+    if len(lengths) > 1:
+        found = " and ".join(f"{heading} has {length}" for length, heading in lengths.items())
+        raise InputError(f"{source}: every column needs a value for each case, but {found}.")
+    if not any(lengths):
+        raise InputError(f"{source} has no rows. Give at least one case.")
+    return arrays

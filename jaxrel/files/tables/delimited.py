@@ -1,0 +1,145 @@
+"""Tables in text: separated by commas, semicolons, tabs, bars or blanks."""
+
+import csv
+import re
+import warnings
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrel.errors import InputError, JaxrelWarning
+from jaxrel.files.tables import layout
+from jaxrel.files.tables.layout import IsKnown
+from jaxrel.files.tables.table import Table
+
+_SEPARATORS = "\t;,| "
+
+_Columns = list[list[str] | np.ndarray]
+
+
+class _Head(NamedTuple):
+    """The top of a file as one separator splits it. The best has the highest `merit`."""
+
+    merit: tuple[int, bool, int]
+    separator: str
+    above: list[list[str]]
+    header: list[str]
+    header_line: int
+
+
+def read_delimited(text: str, source: str, is_known: IsKnown, is_numeric: IsKnown) -> Table:
+    lines = text.rstrip("\n").split("\n")
+    top = lines[: layout.HEAD_ROWS]
+    try:
+        heads = [_head(top, separator, is_known) for separator in _SEPARATORS]
+    except csv.Error as error:
+        raise InputError(f"{source} is not a table: {error}. Save it as CSV.") from None
+    head = max(heads, key=lambda head: head.merit)
+    head = head._replace(header=layout.whole_header(source, head.above, head.header, is_known))
+    layout.check_size(source, len(lines), len(head.header))
+
+    body = lines[head.header_line :]
+    if _is_plain(text, body, head.separator) and (columns := _load(body, head, is_numeric)):
+        numbers = np.arange(len(body)) + head.header_line + 1
+    else:
+        columns, numbers = _parse(body, head, source)
+    return layout.assemble(source, head.header, columns, numbers, head.separator)
+
+
+def _is_plain(text: str, body: list[str], separator: str) -> bool:
+    """Whether every line is one row, and a point can only be a decimal mark."""
+    has_decimal_points = separator == "," or (separator == "\t" and "," not in text)
+    return has_decimal_points and '"' not in text and bool(body) and all(body)
+
+
+def _load(lines: list[str], head: _Head, is_numeric: IsKnown) -> _Columns:
+    """The quick way, for clean files. It leaves whatever is wrong for `_parse` to name."""
+    kinds = [float if is_numeric(layout.tidy(cell)) else object for cell in head.header]
+    record = np.dtype([("", kind) for kind in kinds])
+    try:
+        columns = np.loadtxt(
+            lines, record, comments=None, delimiter=head.separator, ndmin=1, unpack=True
+        )
+    except ValueError:
+        return []
+    if not all(np.isfinite(column).all() for column in columns if column.dtype == float):
+        return []
+    return [column.copy() if column.dtype == float else column.tolist() for column in columns]
+
+
+def _parse(lines: list[str], head: _Head, source: str) -> tuple[_Columns, np.ndarray]:
+    cells, numbers, width = [], [], len(head.header)
+    for number, row in _rows(lines, head, source):
+        cells += row
+        numbers.append(number)
+    return [cells[position::width] for position in range(width)], np.array(numbers)
+
+
+def _head(lines: list[str], separator: str, is_known: IsKnown) -> _Head:
+    # NumPy and gnuplot write the header as a comment.
+    uncommented = [re.sub(r"^# +(?=\w)", "", line) for line in lines]
+    reader = csv.reader(_spaced(uncommented, separator), delimiter=separator, skipinitialspace=True)
+    rows, ends = zip(*((row, reader.line_num) for row in reader), strict=True)
+    index = layout.find_header(rows, is_known)
+    header, below = rows[index], [row for row in rows[index + 1 :] if row]
+    is_regular = 2 * sum(len(row) == len(header) for row in below) > len(below)
+    splits_words = separator == " " and re.search("[,;|]", lines[ends[index] - 1])
+    known = -1 if splits_words else layout.count_known(header, is_known)
+    merit = (known, is_regular, len(header))
+    return _Head(merit, separator, list(rows[:index]), header, ends[index])
+
+
+def _spaced(lines: list[str], separator: str) -> Iterator[str]:
+    """Lines for the csv module, which takes no space after a closing quote or a last cell."""
+    padded_quote = re.compile(rf'((?:^|[{separator}]) *"(?:[^"]|"")*") +(?=[{separator}]|$)')
+    for line in lines:
+        if separator == " ":
+            yield line.replace("\t", " ").strip() + "\n"
+        else:
+            yield (padded_quote.sub(r"\1", line) if '" ' in line else line) + "\n"
+
+
+def _rows(lines: list[str], head: _Head, source: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row, as wide as the header, with the line on which it starts."""
+    width, line, has_warned = len(head.header), head.header_line + 1, False
+    spaced = _spaced(lines, head.separator)
+    reader = csv.reader(spaced, delimiter=head.separator, skipinitialspace=True, strict=True)
+    try:
+        for row in reader:
+            if head.header_line + reader.line_num > line:
+                _refuse_ditto_marks(row, head, f"{source}: line {line}")
+            if len(row) == width:
+                yield line, row
+            elif "".join(row).strip():
+                misfit = f"{source}: line {line} has {len(row)} cells, but the header has {width}."
+                _refuse_shifted(row, head, misfit)
+                if len(row) < width and not has_warned:
+                    message = f"{misfit} The last cells of such rows are taken as empty."
+                    warnings.warn(message, JaxrelWarning, stacklevel=2)
+                    has_warned = True
+                yield line, (row + [""] * width)[:width]
+            line = head.header_line + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(
+            f"{source}: line {line} has a quotation mark that does not enclose a cell, or a cell "
+            f'that is too long ({error}). Inside a quoted cell, write " as "".'
+        ) from None
+
+
+def _refuse_ditto_marks(row: list[str], head: _Head, place: str) -> None:
+    """Two lone quotation marks enclose all that lies between them, and so swallow a row."""
+    ends = (head.separator, "\n")
+    if any("\n" in cell and cell.startswith(ends) and cell.endswith(ends) for cell in row):
+        raise InputError(f'{place} has a lone ", as for "ditto". Write out the value.')
+
+
+def _refuse_shifted(row: list[str], head: _Head, misfit: str) -> None:
+    """Refuse a row whose cells may stand under the wrong headings."""
+    if head.separator == " ":
+        raise InputError(f"{misfit} Fill every cell, and put quotes round any that holds a blank.")
+    if "".join(row[len(head.header) :]).strip():
+        raise InputError(
+            f"{misfit} Put quotes round any cell that holds {head.separator!r}, "
+            "or give the extra column a heading."
+        )

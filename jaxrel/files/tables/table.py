@@ -1,0 +1,78 @@
+"""A table as its file holds it: cells of text, which know their lines."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jaxrel.errors import InputError
+from jaxrel.files.tables.numbers import evident_mark, number
+
+_SAMPLE = 200
+_SEEMS_FILLED = " The rest of a merged cell is empty, as is a formula saved without its value."
+
+
+@dataclass(frozen=True)
+class Table:
+    """`columns` are by heading, and hold text, or floats if they were read as such at once.
+
+    `lines` has the line of each row. `separator` is that of a text file, and empty for a workbook.
+    """
+
+    source: str
+    columns: dict[str, np.ndarray]
+    lines: np.ndarray
+    separator: str
+
+    def rows(self, chosen: np.ndarray) -> "Table":
+        """The table of the rows chosen by a mask or by their indices."""
+        columns = {heading: column[chosen] for heading, column in self.columns.items()}
+        return replace(self, columns=columns, lines=self.lines[chosen])
+
+    def place(self, heading: str, row: int) -> str:
+        return place(self.source, self.lines[row], heading, self.separator)
+
+    def numbers(self, heading: str) -> np.ndarray:
+        """A column as finite floats. Any other cell is an error that names its line."""
+        if self.columns[heading].dtype == float:
+            return self.columns[heading]
+        cells = self.columns[heading].tolist()
+        mark = self._decimal_mark(cells)
+        if (values := _plain_numbers(cells, mark)) is not None:
+            return values
+        known: dict[str, float] = {}
+        for row, cell in enumerate(cells):
+            if cell not in known:
+                try:
+                    known[cell] = number(cell, mark)
+                except InputError as error:
+                    hint = "" if cell or self.separator else _SEEMS_FILLED
+                    raise InputError(f"{self.place(heading, row)} {error}{hint}") from None
+        return np.array([known[cell] for cell in cells])
+
+    def _decimal_mark(self, column: Sequence[str]) -> str | None:
+        """What makes 1.234 or 1,234 a decimal in this column; None if nothing settles it."""
+        sample = (str(cell) for other in self.columns.values() for cell in other[:_SAMPLE])
+        evident = evident_mark(sample)
+        if self.separator == "," and evident == ".":
+            return "."  # The one setting in which "1,234" is surely a thousand.
+        usual = (evident or ("," if self.separator == ";" else ".")) if self.separator else "."
+        other_mark = "." if usual == "," else ","
+        return None if any(other_mark in cell and usual not in cell for cell in column) else usual
+
+
+def place(source: str, line: int, heading: str, separator: str) -> str:
+    return f"{source}: {'line' if separator else 'row'} {line}, column {heading}"
+
+
+def _plain_numbers(cells: list[str], mark: str | None) -> np.ndarray | None:
+    """The quick way, for a column of nothing but digits, exponents and the decimal mark."""
+    joined = "".join(cells).encode()
+    if joined.translate(None, f"0123456789eE+-{mark or ''}".encode()):
+        return None
+    pointed = (cell.replace(",", ".") for cell in cells) if mark == "," else cells
+    with suppress(ValueError):
+        values = np.fromiter(map(float, pointed), float, len(cells))
+        return values if np.isfinite(values).all() else None
+    return None

@@ -1,1 +1,0 @@
-"""What society accepts for life. The functions take NumPy and JAX arrays alike."""

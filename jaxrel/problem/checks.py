@@ -1,0 +1,88 @@
+"""What can be wrong only with several parameters together, found before any computing."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel.engine.blocks import Fields
+from jaxrel.errors import InputError, located
+from jaxrel.formulas import Formula
+from jaxrel.probability.marginals import check_numbers
+from jaxrel.reliability.builtin import is_built_in
+from jaxrel.reliability.model import Model
+from jaxrel.reliability.space import nataf_factor
+
+_MOST_CORRELATIONS = 512  # cells checked; the others still end as `undefined`
+
+
+def check_bounds(fields: Fields) -> None:
+    lower, upper = np.broadcast_arrays(fields["p_min"], fields["p_max"])
+    if (wrong := lower >= upper).any():
+        raise InputError(
+            f"p_min is {lower[wrong][0]:g}, but it must be below p_max, {upper[wrong][0]:g}."
+        )
+
+
+def check_model(model: Model, fields: Fields) -> None:
+    """`fields` has a value for every parameter of the model, p among them."""
+    if is_built_in(model):  # the ranges of their parameters have seen to the rest
+        if (fields["p"] <= 0).any():
+            raise InputError(f"p is {fields['p'].min():g}, but a resistance must be above 0.")
+        return
+    for name, variable in model.variables:
+        with located(f"model.variables.{name}"):
+            numbers = {key: _over(number, fields) for key, number in variable.numbers}
+            check_numbers(variable.dist, numbers)
+    with located("model.limit_state"):
+        check_traceable(model.limit_state)
+    if model.correlation:
+        _check_correlation(model, fields)
+
+
+@lru_cache(maxsize=256)
+def check_traceable(part: Formula) -> None:
+    with jax.enable_x64():
+        shape = jax.eval_shape(part, dict.fromkeys(part.names, 1.0)).shape
+    if shape:
+        raise InputError(f"it must return one number, not an array of shape {shape}.")
+
+
+def _over(number: Formula, fields: Fields) -> np.ndarray:
+    if isinstance(number.source, int | float):  # most are, and need no compiling
+        return np.asarray(number.source)
+    return evaluated(number, fields)
+
+
+def _check_correlation(model: Model, fields: Fields) -> None:
+    for (first, second), rho in model.correlation:
+        values = _over(rho, fields)
+        if (wrong := ~(np.abs(values) < 1)).any():
+            raise InputError(
+                f"model.correlation of {first} and {second} is {values[wrong][0]:g}, "
+                "but it must be above -1 and below 1."
+            )
+    shape = np.broadcast_shapes((1,), *(fields[name].shape for name in model.parameters))
+    size = int(np.prod(shape))
+    cells = np.linspace(0, size - 1, min(size, _MOST_CORRELATIONS)).astype(int)
+    sample = {k: np.broadcast_to(fields[k], shape).flat[cells] for k in model.parameters}
+    with jax.enable_x64():
+        factors = jax.jit(jax.vmap(lambda v: nataf_factor(model, v), axis_size=cells.size))(sample)
+        is_possible = bool(jnp.isfinite(factors).all())
+    if not is_possible:
+        raise InputError(
+            "model.correlation is impossible: either these distributions cannot be correlated so "
+            "strongly, or the correlations contradict each other (their matrix is not positive "
+            "definite). Move them towards 0."
+        )
+
+
+def evaluated(part: Formula, fields: Mapping[str, np.ndarray]) -> np.ndarray:
+    """A formula over the grid of what it reads."""
+    with jax.enable_x64():
+        return np.asarray(_compiled(part, {k: fields[k] for k in part.names if k in fields}))
+
+
+_compiled = jax.jit(Formula.__call__, static_argnums=0)

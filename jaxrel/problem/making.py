@@ -1,0 +1,117 @@
+"""From the keys of a study to its `Problem`, and from that to the stages of a sweep."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from jaxrel.economics.costs import Costs
+from jaxrel.errors import InputError, located, suggestion
+from jaxrel.formulas import FormulaLike, formula
+from jaxrel.problem.annual import annual_stage
+from jaxrel.problem.checks import check_traceable
+from jaxrel.problem.design import checked_design
+from jaxrel.problem.objectives import OBJECTIVES
+from jaxrel.problem.outputs import OUTPUTS
+from jaxrel.problem.problem import Output, Problem
+from jaxrel.problem.solving import optimum_stage
+from jaxrel.problem.stage import Stage
+from jaxrel.problem.years import deterioration_for
+from jaxrel.reliability.analysis import Analysis
+from jaxrel.reliability.methods import method_named
+from jaxrel.reliability.methods.exact import EXACT
+from jaxrel.reliability.methods.form import FORM
+from jaxrel.reliability.model import Model
+
+OWN_FORMULAS = ("total_cost", "construction_cost", "resistance_left")
+
+
+def make_problem(
+    model: Model,
+    given: Mapping[str, Any],
+    *,
+    objective: str = "renewal",
+    method: str = "form",
+    total_cost: FormulaLike | None = None,
+    construction_cost: FormulaLike | None = None,
+    resistance_left: FormulaLike | None = None,
+    design: Mapping[str, Any] | None = None,
+    precision: float = 0.01,
+    seed: int = 0,
+    thorough: bool = False,
+    outputs: tuple[str, ...] = (),
+    counts_events: bool = False,
+) -> Problem:
+    """The one place where a model, an objective and the user's own formulas are put together."""
+    if objective not in OBJECTIVES:
+        hint = suggestion(str(objective), OBJECTIVES)
+        raise InputError(f"objective {objective!r} is unknown. {hint}")
+    sought = OBJECTIVES[objective]
+    analysis = Analysis(model, method_named(method), precision, seed, thorough)
+    formulas = (total_cost, construction_cost, resistance_left)
+    own = {key: each for key, each in zip(OWN_FORMULAS, formulas, strict=True) if each is not None}
+    for key in sought.refuses:
+        if key in own or (key == "design" and design):
+            raise InputError(
+                f'{key} has no use with objective = "{objective}". Remove one of them.'
+            )
+
+    costs, several = _with_own_formulas(sought.costs, own), None
+    if sought.due_at_each_event and counts_events and total_cost is None:
+        costs = costs.at_load_rate(sought.due_at_each_event)
+    if sought.is_over_years:
+        if analysis.method.name not in (FORM.name, EXACT.name):  # the default, and what it comes to
+            raise InputError(f'objective "{objective}" is always by quadrature. Remove method.')
+        if design:
+            raise InputError(f'objective "{objective}" has the one design parameter p, no design.')
+        if not deterioration_for(given, resistance_left).has_repairs:
+            costs = costs.defining("repair_cost", 0)
+    if design:
+        several = checked_design(analysis, costs, design)
+        costs = several.costs
+        if both := [name for name in several.names if name in given]:
+            raise InputError(f"{both[0]} is both under design and a parameter. Remove one.")
+    return Problem(sought, analysis, costs, several, own, given, outputs, counts_events)
+
+
+def _with_own_formulas(costs: Costs, own: Mapping[str, FormulaLike]) -> Costs:
+    if "total_cost" in own:
+        with located("total_cost"):
+            check_traceable(total := formula(own["total_cost"]))
+        if not any(name.startswith("pf") for name in total.names):
+            raise InputError("total_cost does not read pf, so safety would be worth nothing.")
+        costs = replace(costs, terms=(("cost_total", total),))
+    if "construction_cost" in own:
+        with located("construction_cost"):
+            check_traceable(formula(own["construction_cost"]))
+        costs = costs.defining("construction", own["construction_cost"])
+    return costs
+
+
+def stages_of(problem: Problem) -> tuple[Stage, ...]:
+    """The objective's, each output's, the objective's conclusion, and the annual indices."""
+    objective, wanted = problem.objective, set(problem.outputs)
+    for name in wanted - set(OUTPUTS):
+        raise InputError(f"outputs: {name!r} is unknown. {suggestion(name, OUTPUTS)}")
+    if "resistance_left" in problem.own and "loss_rate" not in problem.given:
+        raise InputError(
+            "resistance_left needs the parameter loss_rate. Give it, or remove the key."
+        )
+    wanted = wanted.union(*(OUTPUTS[name].needs for name in wanted))
+    stages = [(objective.solve or optimum_stage)(problem)]
+    stages += [_stage_of(output, problem) for name, output in OUTPUTS.items() if name in wanted]
+    if objective.conclude:
+        stages.append(objective.conclude(problem))
+    if problem.reports_per_event:
+        stages.append(annual_stage(problem, [name for each in stages for name in each.results]))
+    return tuple(stages)
+
+
+def _stage_of(output: Output, problem: Problem) -> Stage:
+    if not output.suits(problem.objective):
+        choices = " or ".join(f'"{k}"' for k, each in OBJECTIVES.items() if output.suits(each))
+        raise InputError(f'outputs: "{output.name}" needs objective = {choices}.')
+    if output.needs_one_p and problem.design:
+        raise InputError(
+            f'outputs: "{output.name}" needs the one design parameter p, not [design].'
+        )
+    return output.stage(problem)

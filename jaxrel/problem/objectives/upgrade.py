@@ -1,0 +1,135 @@
+"""An existing structure with the design p0: strengthen it to which p, or keep it as it is?"""
+
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from jaxrel.economics.costs import Costs
+from jaxrel.engine.batches import Results
+from jaxrel.engine.blocks import Block
+from jaxrel.engine.grid import map_blocks
+from jaxrel.engine.interpolator import BetaInterpolator, curve_names, is_shared
+from jaxrel.engine.inverse import find_root
+from jaxrel.engine.maps import index_map, optimum_map
+from jaxrel.errors import InputError
+from jaxrel.problem.objectives.life_cycle import OVER_TIME
+from jaxrel.problem.problem import Objective, Problem
+from jaxrel.problem.stage import Job, Stage, has_values, joint_status
+from jaxrel.problem.years import from_low_p
+from jaxrel.quantities import RESULTS
+from jaxrel.reliability.ageing.sources import LifeCycle, resolved
+from jaxrel.status import Status
+
+
+def strengthening(p: Any, p0: Any, c1_c0: Any, upgrade_cost: Any) -> Any:
+    return upgrade_cost + c1_c0 * (p - p0)
+
+
+def risk(p: Any, pf_discounted: Any, c1_c0: Any, h_c0: Any) -> Any:
+    """A failure costs the structure and H, as in the renewal model."""
+    return (1 + c1_c0 * p + h_c0) * pf_discounted
+
+
+_TERMS = Costs.summing(cost_construction=strengthening, cost_failure=risk)
+_COSTS = replace(_TERMS, found_together=OVER_TIME)
+
+_DECISION = RESULTS["decision"].flags.index
+_ANNUAL, _DISCOUNTED = map(_COSTS.readings.index, ("pf", "pf_discounted"))
+_FLOORS = ("beta_acc", "beta_individual_risk", "beta_many_deaths")
+_TOLERANCE = 1e-3  # of the ratio of the two costs
+
+
+def _decision(problem: Problem) -> Stage:
+    """It comes after the outputs, since life safety is a floor under it."""
+    if "total_cost" in problem.own:
+        raise InputError('objective "upgrade" takes no total_cost.')
+    for name, as_stored in {"p_min": "p0", "visit_interval": None}.items():
+        if name in problem.given and problem.given[name] != as_stored:
+            raise InputError(f'objective "upgrade" begins at p0 and has no repairs. Remove {name}.')
+
+    def compute(job: Job) -> Results:
+        fields, renewed = job.grid.fields, LifeCycle(problem.ageing(job.whole["life"]))
+        kept = LifeCycle(replace(renewed.ageing, is_renewed=False))
+        as_it_is = index_map(kept, job.grid.adding("p", fields["p0"], ["p0"]), job.execution)
+        beta_keep = resolved(as_it_is["beta"][..., _ANNUAL])
+        discounted = ndtr(-as_it_is["beta"][..., _DISCOUNTED])
+        cost_keep = risk(fields["p0"], discounted, fields["c1_c0"], fields["h_c0"])
+        limit = _economic_limit(kept, renewed, job)
+
+        floor = np.array(-np.inf)
+        for name in _FLOORS:
+            floor = np.fmax(floor, job.results.get(name, np.nan))
+        status = reduce(joint_status, (as_it_is["status"], limit["status"]), job.results["status"])
+        choice = np.select(
+            [~has_values(status), job.results["cost_opt"] < cost_keep, beta_keep < floor],
+            [*map(_DECISION, ("unknown", "strengthen", "strengthen_for_life_safety"))],
+            _DECISION("keep"),
+        )
+        return {
+            "decision": choice.astype(np.int8),
+            "beta_keep": beta_keep,
+            "cost_keep": cost_keep,
+            "beta_keep_limit": np.maximum(limit["beta"], floor),
+            "status": status,
+        }
+
+    return Stage((), compute, ["decision", "beta_keep", "cost_keep", "beta_keep_limit"])
+
+
+def _economic_limit(kept: LifeCycle, renewed: LifeCycle, job: Job) -> Results:
+    """The annual β of the p0 at which keeping and strengthening cost the same.
+
+    It is −∞ where keeping is the cheaper even at the lower of p0 and 1.
+    """
+    grid = from_low_p(job.grid)
+    # But for a constant, the cost of strengthening is the same from every p0.
+    from_nothing = _COSTS.defining("p0", 0).defining("upgrade_cost", 0)
+    best = optimum_map(renewed, from_nothing, grid, job.execution)
+    own = ("p_min", "p_max", "c1_c0", "h_c0", "upgrade_cost")
+    names = {*curve_names(kept), *own}
+    interpolates = is_shared(kept, grid, names)
+
+    def solve(block: Block) -> Results:
+        every = np.arange(block.groups * block.each)
+        columns = block.per_cell((*own, "best_p", "best_cost")).values()
+        p_min, p_max, c1, h, fixed, best_p, best_cost = np.broadcast_arrays(*columns, every)[:-1]
+        as_kept, as_renewed = (
+            BetaInterpolator(s, block, interpolates=interpolates) for s in (kept, renewed)
+        )
+
+        def risk_of(interpolator: BetaInterpolator, cells: np.ndarray, p: np.ndarray) -> np.ndarray:
+            discounted = ndtr(-interpolator.read(cells, p)[0][:, _DISCOUNTED])
+            return np.asarray(risk(p, discounted, c1[cells], h[cells]))
+
+        def saving(cells: np.ndarray, p0: np.ndarray) -> np.ndarray:
+            """Of keeping, as a logarithm. Past the best p, all that is left to do is to restore."""
+            up = best_cost[cells] + strengthening(0, p0, c1[cells], fixed[cells])
+            is_past = p0 > best_p[cells]
+            up[is_past] = fixed[cells][is_past] + risk_of(as_renewed, cells[is_past], p0[is_past])
+            return np.asarray(np.log(up / risk_of(as_kept, cells, p0)))
+
+        root = find_root(saving, p_min, p_max, _TOLERANCE)
+        beta = resolved(as_kept.read(every, root["p"])[0][:, _ANNUAL])
+        beta[root["status"] == Status.AT_BOUND] = -np.inf
+        beta[root["status"] == Status.UNREACHABLE] = np.inf
+        is_known = ~np.isnan(beta) & ~np.isnan(best_cost)
+        status = np.where(is_known, Status.OK, Status.IMPRECISE).astype(np.int8)
+        return {"beta": np.where(is_known, beta, np.nan), "status": status}
+
+    fields = grid.only(names) | {"best_p": best["p_opt"], "best_cost": best["cost_opt"]}
+    return map_blocks(solve, fields, curve_names(kept), 1, job.execution)
+
+
+UPGRADE = Objective(
+    "upgrade",
+    _COSTS,
+    conclude=_decision,
+    is_over_years=True,
+    is_existing=True,
+    tabled_as="collapse",
+    defaults={"p_min": "p0"},
+    refuses=("construction_cost",),
+)

@@ -1,0 +1,43 @@
+"""The output "components": the β of each component of a system, and which of them governs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jaxrel.engine.batches import Results
+from jaxrel.engine.curves import with_certainties
+from jaxrel.engine.maps import index_map
+from jaxrel.errors import InputError
+from jaxrel.problem.problem import Output, Problem, has_one_period
+from jaxrel.problem.stage import Job, Stage, at_design, joint_status
+from jaxrel.reliability.system import COMPONENT, MOST_COMPONENTS, component_model, system_of
+from jaxrel.status import Status
+
+
+def _stage(problem: Problem) -> Stage:
+    system = system_of(problem.model)
+    if system is None or system.size == 1:
+        raise InputError(
+            f'outputs: "components" needs a system of 2 to {MOST_COMPONENTS} smooth limit states, '
+            "joined with min or max."
+        )
+    names = [f"beta_component_{number + 1}" for number in range(system.size)]
+
+    def compute(job: Job) -> Results:
+        analysis = replace(problem.analysis, model=component_model(problem.model))
+        grid, betas, status = at_design(job), [], job.results["status"]
+        for number in range(system.size):
+            numbered = grid.adding(COMPONENT, np.full((1,) * status.ndim, float(number)), ())
+            found = index_map(analysis, numbered, job.execution)
+            beta = with_certainties(found["beta"][..., 0], found["status"])
+            status = joint_status(status, np.where(np.isnan(beta), found["status"], Status.OK))
+            betas.append(beta)
+        stacked = np.array(betas)
+        governing = np.where(np.isnan(stacked).any(axis=0), 0, system.governing(stacked) + 1)
+        results = dict(zip(names, betas, strict=True))
+        return results | {"governing_component": governing.astype(np.int8), "status": status}
+
+    return Stage((), compute, [*names, "governing_component"])
+
+
+COMPONENTS = Output("components", _stage, has_one_period, needs_one_p=False)

@@ -1,0 +1,56 @@
+"""The output "life-safety-rules": two short cuts of the literature, beside the exact answer."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxrel.engine.batches import Results
+from jaxrel.errors import InputError
+from jaxrel.problem.problem import Output, Problem
+from jaxrel.problem.stage import Job, Stage
+from jaxrel.quantities import RESULTS
+
+_GOVERNING = RESULTS["governing"].flags.index
+
+
+def k1_over_5(k1: Any) -> Any:
+    """The short rule for the acceptable Pf, meant for 0.1 ≤ V ≤ 0.3 and K1 up to 0.01."""
+    return k1 / 5
+
+
+def economy_governs_to_first_order(
+    k1: Any, c1_c0: Any, cost_of_failure: Any, gamma: Any, omega: Any
+) -> Any:
+    """SWTP·N_F / (C(p_opt) + H) ≤ (γ_s + ω)/(γ + ω), written with K1 and in units of C0."""
+    return c1_c0 * (gamma + omega) <= k1 * cost_of_failure
+
+
+def _stage(problem: Problem) -> Stage:
+    if "construction_cost" in problem.own or "total_cost" in problem.own:
+        raise InputError('outputs: "life-safety-rules" holds only for the built-in costs.')
+    reads = ("k1", "c1_c0", "h_c0", "gamma", "omega")
+
+    def compute(job: Job) -> Results:
+        k1, c1_c0, h_c0, gamma, omega = job.grid.only(reads).values()
+        cost_of_failure = 1 + c1_c0 * job.results["p_opt"] + h_c0
+        is_economy = economy_governs_to_first_order(k1, c1_c0, cost_of_failure, gamma, omega)
+        load_rate = job.grid.fields["load_rate"]
+        flags = [_GOVERNING("unknown"), _GOVERNING("economy")]
+        governing = np.select(
+            [np.isnan(cost_of_failure), is_economy], flags, _GOVERNING("life_safety")
+        )
+        return {
+            "pf_k1_over_5": k1_over_5(k1),
+            "k1_over_5_error": k1_over_5(k1) / load_rate / job.results["pf_acc"],
+            "governing_first_order": governing.astype(np.int8),
+        }
+
+    return Stage(reads, compute, ["pf_k1_over_5", "k1_over_5_error", "governing_first_order"])
+
+
+LIFE_SAFETY_RULES = Output(
+    "life-safety-rules",
+    _stage,
+    lambda objective: objective.tabled_as == "collapse" and not objective.is_over_years,
+    needs=("life-safety",),
+)

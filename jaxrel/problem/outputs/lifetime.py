@@ -1,0 +1,64 @@
+"""The output "lifetime": β over the whole life, with and without the years' dependence."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtr
+
+from jaxrel import standards
+from jaxrel.engine.batches import Results
+from jaxrel.engine.maps import index_map
+from jaxrel.errors import InputError
+from jaxrel.problem.problem import Output, Problem
+from jaxrel.problem.stage import Job, Stage, at_design, joint_status
+from jaxrel.problem.years import check_load, with_annual_load
+from jaxrel.quantities import PARAMETERS
+from jaxrel.reliability.ageing.lifetime import over_life
+from jaxrel.status import Status
+
+_INDEPENDENT = ("beta_life_independent", "pf_life_independent")
+
+
+def _stage(problem: Problem) -> Stage:
+    if problem.objective.is_over_years:  # they report the lifetime index themselves
+        return Stage((), _of_governing_year, _INDEPENDENT)
+    if ageing := [name for name in ("age", "load_trend", "loss_rate") if _is_set(problem, name)]:
+        raise InputError(
+            f'outputs: "lifetime" is for a new structure that does not age, but {ageing[0]} is '
+            'given. Use "yearly", whose beta_cumulative takes it into account.'
+        )
+    analysis, counts_events = problem.analysis, problem.counts_events
+    if counts_events and "life" in problem.model.parameters:  # there, life must stay in years
+        analysis, counts_events = replace(analysis, model=with_annual_load(problem.model)), False
+    longer = over_life(analysis)
+
+    def compute(job: Job) -> Results:
+        grid, events = at_design(job), job.grid.fields["life"] * job.grid.fields.get("load_rate", 1)
+        if counts_events:
+            grid = grid.adding("life", events, ["life", "load_rate"])
+        found = index_map(longer, grid, job.execution)
+        beta = np.where(found["status"] == Status.OK, found["beta"][..., 0], np.nan)
+        status = joint_status(job.results["status"], found["status"])
+        dependent = {"beta_life": beta, "pf_life": ndtr(-beta), "status": status}
+        return dependent | _if_independent(job.results[problem.objective.index], events)
+
+    check = partial(check_load, problem.model, must_vary=False)
+    return Stage(("life",), compute, ["beta_life", "pf_life", *_INDEPENDENT], check=check)
+
+
+def _is_set(problem: Problem, name: str) -> bool:
+    """A stored study has its defaults written in."""
+    return name in problem.given and problem.given[name] != PARAMETERS[name].default
+
+
+def _of_governing_year(job: Job) -> Results:
+    return _if_independent(job.results["beta_opt"], job.grid.fields["life"])
+
+
+def _if_independent(of_one: np.ndarray, periods: np.ndarray) -> Results:
+    beta = np.asarray(standards.beta_for_independent_years(of_one, to_years=periods))
+    return {"beta_life_independent": beta, "pf_life_independent": ndtr(-beta)}
+
+
+LIFETIME = Output("lifetime", _stage, needs_one_p=False)

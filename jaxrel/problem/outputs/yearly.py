@@ -1,0 +1,73 @@
+"""The output "yearly": reliability along the dimension `year`, and what follows from it."""
+
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtr
+
+from jaxrel.engine.batches import Results
+from jaxrel.engine.inverse import design_map
+from jaxrel.engine.maps import index_map
+from jaxrel.errors import InputError
+from jaxrel.problem.problem import Output, Problem
+from jaxrel.problem.stage import Job, Stage, at_design, joint_status
+from jaxrel.problem.years import check_load
+from jaxrel.reliability.ageing.sources import GoverningYear, YearByYear, resolved
+
+
+def _stage(problem: Problem) -> Stage:
+    if "year" in problem.given or "year" in problem.model.parameters:
+        raise InputError('outputs: "yearly" adds the dimension year. Rename the parameter year.')
+    ageing, has_target = problem.ageing(), "beta_required" in problem.given
+    can_resize = has_target and "p" in problem.model.parameters
+
+    def compute(job: Job) -> Results:
+        ageing, life = problem.ageing(job.whole["life"]), job.grid.fields["life"]
+        found = index_map(YearByYear(ageing), at_design(job), job.execution)
+        years = np.arange(1, np.ceil(job.whole["life"].max()) + 1)
+        annual, cumulative, repairs = (
+            np.where(years < life[..., None] + 1, resolved(part[..., : years.size]), np.nan)
+            for part in np.split(found["beta"], 3, axis=-1)
+        )
+        results = {
+            "beta_annual": annual,
+            "pf_annual": ndtr(-annual),
+            "beta_cumulative": cumulative,
+            "pf_cumulative": ndtr(-cumulative),
+            **_governing(annual),
+            "status": joint_status(job.results["status"], found["status"]),
+        }
+        if ageing.deterioration.has_repairs:
+            results["repair_probability"] = ndtr(-repairs)
+        if has_target:
+            results["years_left"] = _years_left(annual, job.grid.fields["beta_required"], life)
+        if can_resize:
+            least = design_map(GoverningYear(ageing), job.grid, "beta_required", job.execution)
+            results["p_required"] = least["p"]
+            results["status"] = joint_status(results["status"], least["status"])
+        return results
+
+    reads = [name for name in ageing.parameters if name != "p"]
+    reads += ["beta_required"] if has_target else []
+    reads += problem.curve_parameters if can_resize else []
+    check = partial(check_load, problem.model)
+    names = ["beta_governing", "governing_year", "years_left", "p_required"]
+    by_year = ["beta_annual", "pf_annual", "beta_cumulative", "pf_cumulative", "repair_probability"]
+    of_law = ageing.deterioration.resistance_left.defaults
+    return Stage(tuple(reads), compute, names, by_year, of_law, check)
+
+
+def _governing(annual: np.ndarray) -> Results:
+    lowest = np.fmin.reduce(annual, axis=-1)
+    # Years that are alike but for rounding yield to the first of them.
+    year = np.argmax(annual <= lowest[..., None] + 1e-9, axis=-1) + 1
+    return {"beta_governing": lowest, "governing_year": np.where(np.isnan(lowest), np.nan, year)}
+
+
+def _years_left(annual: np.ndarray, required: np.ndarray, life: np.ndarray) -> np.ndarray:
+    is_short = annual < required[..., None]
+    years = np.where(is_short.any(axis=-1), is_short.argmax(axis=-1), life)
+    return np.where(np.isnan(annual[..., 0]), np.nan, years)
+
+
+YEARLY = Output("yearly", _stage)

@@ -1,0 +1,108 @@
+"""The first stage of most sweeps: the optimum along p, or over several design parameters."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrel.economics.assessment import indices_at
+from jaxrel.economics.design import Design
+from jaxrel.economics.optimum import Optimum
+from jaxrel.economics.several import optimum_of_several
+from jaxrel.engine.batches import Results
+from jaxrel.engine.cells import CellSolver, cell_map
+from jaxrel.engine.maps import flag_missing_gradients, optimum_map
+from jaxrel.engine.optima.newton import result_names
+from jaxrel.formulas import Values
+from jaxrel.problem.design import guides
+from jaxrel.problem.problem import Problem
+from jaxrel.problem.stage import Job, Stage
+from jaxrel.problem.years import check_load
+from jaxrel.reliability.ageing.sources import LARGEST_INDEX
+from jaxrel.reliability.analysis import Analysis
+from jaxrel.reliability.system import system_of
+from jaxrel.status import Status
+
+
+def optimum_stage(problem: Problem) -> Stage:
+    if problem.design:
+        return _stage_of_several(problem, problem.design)
+    is_over_years = problem.objective.is_over_years
+    breakdown, error = "costs" in problem.outputs, error_name(problem)
+
+    def compute(job: Job) -> Results:
+        evaluator = problem.evaluator(job.whole.get("life", 1))
+        costs = problem.costs_at(job.whole, job.gradients)
+        found = optimum_map(
+            evaluator, costs, job.grid, job.execution, job.gradients, breakdown, error
+        )
+        return _where_resolved(found) if is_over_years else found
+
+    stage = Stage(problem.parameters, compute, result_names(problem.costs, breakdown, error))
+    return replace(stage, check=partial(check_load, problem.model)) if is_over_years else stage
+
+
+def error_name(problem: Problem) -> str | None:
+    """The result that holds the error of Pf. Sampling always reports it."""
+    if problem.analysis.is_sampled:
+        return "pf_cov"
+    return "pf_error" if "error" in problem.outputs else None
+
+
+def _where_resolved(found: Results) -> Results:
+    """Beyond the index that the quadrature over the years resolves, nothing or all fails."""
+    is_beyond = np.abs(found["beta_opt"]) > LARGEST_INDEX
+    certain = np.where(found["beta_opt"] > 0, Status.NEVER_FAILS, Status.ALWAYS_FAILS)
+    status = np.where(is_beyond, certain, found["status"]).astype(np.int8)
+    values = {k: np.where(is_beyond, np.nan, v) for k, v in found.items() if k != "status"}
+    return values | {"status": status}
+
+
+def _stage_of_several(problem: Problem, design: Design) -> Stage:
+    analysis, breakdown = problem.analysis, "costs" in problem.outputs
+    is_slow = analysis.is_costly or bool(design.walls) or system_of(problem.model) is None
+
+    def compute(job: Job) -> Results:
+        solvers = [
+            CellSolver(
+                _SeveralSolver(design, analysis, k, job.gradients, breakdown),
+                batch=1 if k or is_slow else 16,
+            )
+            for k in range(len(guides(analysis)))
+        ]
+        found = cell_map(solvers, job.grid.only(problem.parameters), job.execution)
+        return flag_missing_gradients(found)
+
+    common = [name for name in result_names(design.costs, breakdown) if name != "p_opt"]
+    return Stage(problem.parameters, compute, [*(f"{k}_opt" for k in design.names), *common])
+
+
+@dataclass(frozen=True)
+class _SeveralSolver:
+    design: Design
+    analysis: Analysis
+    guide: int
+    gradients: tuple[str, ...]
+    breakdown: bool
+
+    def __call__(self, values: Values) -> dict[str, Array]:
+        judge, guide = self.analysis, guides(self.analysis)[self.guide]
+
+        def beta(chosen: Values) -> tuple[Array, Optimum]:
+            found = optimum_of_several(self.design, guide, judge, {**values, **chosen})
+            return found.beta, found
+
+        chosen = {name: values[name] for name in self.gradients}
+        rates, found = jax.jacfwd(beta, has_aux=True)(chosen) if chosen else ({}, beta({})[1])
+        results = {f"{name}_opt": value for name, value in found.p.items()}
+        results |= {f"dbeta_opt_d_{name}": rate for name, rate in rates.items()}
+        results |= {"beta_opt": found.beta, "pf_opt": found.pf, "cost_opt": found.cost}
+        if self.breakdown:
+            given = {**values, **found.p}
+            readings = indices_at(self.design.costs, judge, given).probabilities
+            terms = self.design.costs.breakdown(given, readings)
+            results |= {k: jnp.where(jnp.isnan(found.cost), jnp.nan, v) for k, v in terms.items()}
+        return results | {"status": found.status}

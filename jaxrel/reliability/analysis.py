@@ -1,0 +1,113 @@
+"""An analysis is a model and a method: all that it takes to turn parameters into β."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import jax.numpy as jnp
+
+from jaxrel.formulas import Values
+from jaxrel.reliability.builtin import LOGNORMAL, built_in_basis, lognormal_beta
+from jaxrel.reliability.design_points.locate import Approximation
+from jaxrel.reliability.evaluator import Attempt, Estimate, estimate
+from jaxrel.reliability.fallback import through_jacobians
+from jaxrel.reliability.model import Model
+from jaxrel.reliability.pilot import Pilot
+from jaxrel.status import Status
+
+
+def first_success(analysis: "Analysis", values: Values) -> Estimate:
+    return through_jacobians(analysis.attempts, values)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A reliability method, with all that the solvers must know of it.
+
+    Attributes:
+        name: Its name in a study.
+        attempts: Its ways to β, the cheapest first. Each gets the cases that are still open.
+        in_one_program: The same for one case, as one function for `jit`, `vmap` and `grad`.
+        at_design_point: What it makes of a design point, if that is all that it reads.
+        allows_closed_form: Whether the lognormal model's closed form may stand in for it.
+        is_sampled: Whether its β is random, and so has no second derivatives.
+        estimates_error: Whether it can give the output "error".
+        noise: How far its β may jump from one p to the next.
+        is_costly: Whether a β takes so long that a curve must make do with a few dozen.
+        needs_pilot: Whether a curve's far tail is dear enough to be found first, and left out.
+    """
+
+    name: str
+    attempts: Callable[["Analysis"], Sequence[Attempt]]
+    in_one_program: Callable[["Analysis", Values], Estimate] = first_success
+    at_design_point: Approximation | None = None
+    allows_closed_form: bool = False
+    is_sampled: bool = False
+    estimates_error: bool = False
+    noise: Callable[["Analysis"], float] = lambda analysis: 0.0
+    is_costly: Callable[[Model], bool] = lambda model: False
+    needs_pilot: Callable[[Model], bool] = lambda model: True
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A `BetaEvaluator`. `precision` and `seed` are for sampling.
+
+    Unless `thorough`, the full search for the design point runs only where others are in doubt.
+    """
+
+    model: Model
+    method: Method
+    precision: float = 0.01
+    seed: int = 0
+    thorough: bool = False
+
+    def __post_init__(self) -> None:
+        if built_in_basis(self.model):  # their design points are known to be no trouble
+            object.__setattr__(self, "thorough", False)
+
+    @property
+    def is_linear(self) -> bool:
+        return self.model == LOGNORMAL and self.method.allows_closed_form
+
+    @property
+    def is_sampled(self) -> bool:
+        return self.method.is_sampled
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.model.parameters
+
+    @property
+    def noise(self) -> tuple[float, ...]:
+        return (self.method.noise(self),)
+
+    @property
+    def is_costly(self) -> bool:
+        return self.method.is_costly(self.model)
+
+    @property
+    def pilot(self) -> Pilot | None:
+        is_needed = self.method.needs_pilot(self.model) and not self.is_linear
+        return Pilot(self.model) if is_needed else None
+
+    @property
+    def attempts(self) -> tuple[Attempt, ...]:
+        return _attempts(self)
+
+    def __call__(self, values: Values) -> Estimate:
+        read = {name: jnp.asarray(values[name], float) for name in self.parameters}
+        return _closed_form(read) if self.is_linear else self.method.in_one_program(self, read)
+
+
+@cache  # an attempt is the key to its compiled kernel, so it must stay the same object
+def _attempts(analysis: Analysis) -> tuple[Attempt, ...]:
+    if analysis.is_linear:
+        return (Attempt(_closed_form, 4096),)
+    return tuple(analysis.method.attempts(analysis))
+
+
+def _closed_form(values: Values) -> Estimate:
+    beta = lognormal_beta(values["p"], values["v_r"], values["v_s"])
+    certain = jnp.where(beta > 0, Status.NEVER_FAILS, Status.ALWAYS_FAILS)
+    return estimate(beta, jnp.where(jnp.isinf(beta), certain, Status.OK))

@@ -1,0 +1,1 @@
+"""The searches for the nearest design point, and what FORM makes of it."""

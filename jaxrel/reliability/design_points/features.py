@@ -1,0 +1,145 @@
+"""Whether a limit state may have a narrow feature, such as a band of failure, between samples.
+
+Most variables cannot make one, and the formula shows it: they are used once, or linearly. The
+others are checked by interval arithmetic, which bounds g's slope between the points where it is
+sampled.
+"""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxrel.formulas import graph
+from jaxrel.formulas.graph import Node
+from jaxrel.numerics.directions import scattered
+from jaxrel.numerics.interval import Interval
+from jaxrel.numerics.minimise import lowest_dips
+from jaxrel.numerics.vector import for_all
+from jaxrel.reliability.dependence import non_monotone_variables, peaks
+from jaxrel.reliability.model import Model
+from jaxrel.reliability.space import LimitState
+from jaxrel.reliability.system import graph_of, system_of
+
+# A slope may be bounded this far above all that were sampled. Intervals overestimate by less on
+# ordinary formulas, and a feature as narrow as a stretch is many times steeper.
+_STEEPEST = 4.0
+_MOST_AXES, _FEATURES_PER_AXIS = 12, 3
+_MOST_VARIABLES = 30
+_RUNGS, _ROUNDS = 65, 6  # to 2e-10 in u: a descent must start within a peak's width squared
+_OWN = "its own component"
+
+
+class Shape(NamedTuple):
+    is_resolved: Array  # it has no narrow feature
+    is_monotone: Array
+
+
+def shape_within(g: LimitState, radius: Array, stretches: int) -> Shape:
+    """Of a smooth limit state or component, for u within `radius` of the origin."""
+    model = g.space.model
+    if not non_monotone_variables(model) and not peaks(model):
+        return Shape(jnp.array(True), jnp.array(True))
+    rungs = for_all(np.linspace(-1, 1, stretches + 1), g.cases) * radius
+    x = jax.vmap(lambda z: g.space.at(jnp.broadcast_to(z, (g.size, *g.cases))))(rungs)
+    known = {**g.space.values, **g.space.constants}
+
+    box = {name: Interval(column[0], column[-1]) for name, column in x.items()}
+    is_resolved = jnp.array(True)
+    for peak in peaks(model):
+        base = graph.evaluate(peak, known | box, graph.on_intervals)
+        is_resolved &= ~((base.lower < 0) & (base.upper > 0))
+    if not non_monotone_variables(model):
+        return Shape(is_resolved, jnp.array(True))
+
+    sampled, bounded = _slopes_on_axes(g, known, x)
+    is_defined = ~jnp.isnan(sampled[:, 1:] + sampled[:, :-1])
+    bound = jnp.where(is_defined, jnp.maximum(-bounded.lower, bounded.upper), 0)
+    is_resolved &= (bound <= _STEEPEST * jnp.nanmax(jnp.abs(sampled), 1, keepdims=True)).all((0, 1))
+    return Shape(is_resolved, ~((sampled > 0).any(axis=1) & (sampled < 0).any(axis=1)).any(axis=0))
+
+
+def features_near(g: LimitState, u: Array) -> tuple[Array, np.ndarray]:
+    """Of one case: points where g may dip between samples, on the suspects' axes through u.
+
+    Each comes from narrowing the stretch whose bound promises the nearest failure.
+    The second result flags each point's own axis.
+    """
+    space, result = g.space, graph_of(g.space.model)
+    read = result.inputs if result else frozenset()
+    names = [name for name in non_monotone_variables(space.model) if name in read][:_MOST_AXES]
+    rows = np.flatnonzero(np.isin(space.names, names))
+    if result is None or not rows.size or g.size > _MOST_VARIABLES:
+        return jnp.zeros((0, g.size)), np.zeros((0, g.size), bool)
+    z = jnp.asarray(space.correlated(u))
+    known = {**space.values, **space.constants}
+    gradient = jax.grad(lambda z: g.margin(space.at(z)))(z)
+
+    def promise(is_own: Array, rungs: Array) -> Array:
+        """For each stretch, the squared distance of failure if g were linear in the others."""
+        x = space.at(jnp.where(is_own[:, None], rungs, z[:, None]))
+        # Only the suspects are intervals, which keeps the program small.
+        between = {k: Interval(v[:-1], v[1:]) if k in names else v[1:] for k, v in x.items()}
+        slope = jnp.linalg.norm(jnp.where(is_own, 1e-6 * gradient, gradient)) + 1e-300
+        lower, upper = graph.evaluate(result, known | between, graph.on_intervals)
+        lowest = jnp.minimum(g.side * lower, g.side * upper)
+        rest = jnp.linalg.norm(jnp.where(is_own, 0, z)) + lowest / slope
+        squared = rungs[1:] * rungs[:-1] + jnp.maximum(rest, 0) ** 2
+        return jnp.nan_to_num(squared + 1e-3 * rest, nan=jnp.inf)  # ties go to the deeper dip
+
+    def along_axis(is_own: Array) -> Array:
+        def narrow(ends: Array, turn: Array) -> tuple[Array, None]:
+            rungs = jnp.linspace(ends[0], ends[1], _RUNGS, axis=1)
+            promises = jax.vmap(promise, (None, 0))(is_own, rungs)
+            # The first round shares out the best dips. Then each is narrowed by itself.
+            dips, exist = lowest_dips(promises[0], _FEATURES_PER_AXIS)
+            best = jnp.where(turn == 0, jnp.where(exist, dips, dips[0]), promises.argmin(axis=1))
+            return jnp.take_along_axis(rungs, best[:, None] + jnp.arange(2), axis=1).T, None
+
+        whole = jnp.outer(jnp.array([-7.0, 7.0]), jnp.ones(_FEATURES_PER_AXIS))
+        found = lax.scan(narrow, whole, jnp.arange(_ROUNDS))[0].mean(axis=0)
+        return jnp.where(is_own, found[:, None], z)
+
+    axes = np.eye(g.size, dtype=bool)[rows]
+    points = jax.vmap(along_axis)(jnp.asarray(axes)).reshape(-1, g.size)
+    return space.independent(points.T).T, np.repeat(axes, _FEATURES_PER_AXIS, axis=0)
+
+
+def _slopes_on_axes(
+    g: LimitState, known: dict[str, Any], x: dict[str, Array]
+) -> tuple[Array, Interval]:
+    """∂g/∂x along each suspect's axis: at the rungs, and bounds between them."""
+    model, names = g.space.model, non_monotone_variables(g.space.model)
+    # Off the origin, where a product of centred variables has no slope.
+    others = g.space.at(for_all(0.5 * scattered(1, g.size)[0], g.cases))
+    is_own = {
+        name: (np.array(names) == name).reshape(-1, 1, *(1,) * len(g.cases)) for name in names
+    }
+    given = known | others | {f"d {name}": is_own[name] * 1.0 for name in names}
+    given[_OWN] = 0.0 if g.component is None else g.component * 1.0
+    on_axes = {name: jnp.where(is_own[name], x[name], others[name]) for name in names}
+    between = {name: Interval(x[:, :-1], x[:, 1:]) for name, x in on_axes.items()}
+    sampled = graph.evaluate(_slope(model), given | on_axes)
+    bounded = graph.evaluate(_slope(model), given | between, graph.on_intervals)
+    sampled = jnp.broadcast_to(sampled, on_axes[names[0]].shape)
+    return sampled, bounded if isinstance(bounded, Interval) else Interval(bounded, bounded)
+
+
+@cache
+def _slope(model: Model) -> Node:
+    """The graph of g's derivative in the direction that the inputs "d NAME" give."""
+    system, names = system_of(model), non_monotone_variables(model)
+    assert system
+
+    def slope(values: dict[str, Array]) -> Array:
+        def margin(moving: dict[str, Array]) -> Array:
+            return system.margin(values[_OWN], values | moving)
+
+        direction = {name: values[f"d {name}"] for name in names}
+        return jnp.asarray(jax.jvp(margin, ({k: values[k] for k in names},), (direction,))[1])
+
+    directions = (f"d {name}" for name in names)
+    return graph.read(slope, [*model.limit_state.names, *directions, _OWN])

@@ -1,0 +1,84 @@
+"""The method "exact": Pf by quadrature, with rules from the cheapest to the most general."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jaxrel.formulas import Values
+from jaxrel.numerics.quadrature import RulePair, product_pair, sparse_pair
+from jaxrel.reliability.analysis import Analysis, Method, first_success
+from jaxrel.reliability.builtin import built_in_basis
+from jaxrel.reliability.design_points.locate import Approximation, Effort, at_design_point
+from jaxrel.reliability.evaluator import Attempt, Estimate
+from jaxrel.reliability.methods.exact import quadrature
+from jaxrel.reliability.methods.exact.conditional import exact_by_conditioning
+from jaxrel.reliability.model import random_variables
+from jaxrel.reliability.system import is_smooth, system_of
+from jaxrel.status import Status
+
+# From coarse to fine, each with its batch.
+_CONDITIONAL_RULES: tuple[tuple[dict[str, Any], int], ...] = (
+    ({"steps": 32, "order": 13, "reach": 9.0}, 128),
+    ({"steps": 64, "order": 16, "reach": 11.0}, 64),
+    ({"steps": 128, "order": 32, "reach": 12.0}, 16),
+)
+# Each a coarse and a fine rule across the lines: for few variables, and for more.
+_PRODUCT_ORDERS = ((11, 14), (32, 40))
+_SPARSE_LEVELS = ((3.1, 4.1), (5.1, 6.1))
+_MOST_FOR_GRIDS = 40  # variables; beyond that Sobol points are the fewer
+
+
+def _attempts(analysis: Analysis) -> list[Attempt]:
+    model, size = analysis.model, len(random_variables(analysis.model))
+
+    def attempt(method: Approximation, effort: Effort, batch: int) -> Attempt:
+        solve = partial(at_design_point, method, model, effort=effort, reach=quadrature.REACH)
+        return Attempt(solve, batch, takes_columns=batch > 1, has_edges=not is_smooth(model))
+
+    general = attempt(partial(quadrature.by_sobol, Effort.THOROUGH), Effort.THOROUGH, 1)
+    if system_of(model) is None or size == 1:
+        return [general]
+    effort = Effort.THOROUGH if analysis.thorough else Effort.WIDE
+    several = [attempt(partial(quadrature.by_sobol, effort), effort, 1)] * (not analysis.thorough)
+    if not is_smooth(model) or size > _MOST_FOR_GRIDS:
+        return [*several, general]
+    if size <= quadrature.FEW_VARIABLES:
+        grids = [product_pair(orders, size - 1) for orders in _PRODUCT_ORDERS]
+    else:
+        grids = [sparse_pair(levels, size - 1) for levels in _SPARSE_LEVELS]
+    alone = [
+        attempt(partial(quadrature.by_gauss_hermite, grid), effort, _lines_batch(grid))
+        for grid in grids
+    ]
+    if built_in_basis(model):
+        alone[:1] = [
+            Attempt(partial(exact_by_conditioning, model, **rule), batch)
+            for rule, batch in _CONDITIONAL_RULES
+        ]
+    # These search as the one before them did, so they can only mend its quadrature.
+    finer = [each._replace(mends=Status.IMPRECISE) for each in (*alone[-1:], *several)]
+    return [*alone[:-1], *finer, general]
+
+
+def _lines_batch(grid: RulePair) -> int:
+    """As many cases as fit the processor's cache with their lines."""
+    return int(np.clip(2 ** int(np.log2(1 + 2**16 / grid.nodes.size)), 2, 32))
+
+
+def _in_one_program(analysis: Analysis, values: Values) -> Estimate:
+    if not built_in_basis(analysis.model):
+        return first_success(analysis, values)
+    # The finest rule serves them but for extreme inputs, and the rest take long to compile.
+    return analysis.attempts[len(_CONDITIONAL_RULES) - 1].solve(values)
+
+
+EXACT = Method(
+    "exact",
+    _attempts,
+    _in_one_program,
+    allows_closed_form=True,
+    estimates_error=True,
+    noise=lambda analysis: quadrature.beta_noise(analysis.model),
+    is_costly=lambda model: not built_in_basis(model),
+)

@@ -1,0 +1,187 @@
+"""Importance sampling around every design point found.
+
+The random numbers depend on the seed alone. Every cell and every p sees the same ones, so the
+estimate varies smoothly over a map and does not depend on how the map is cut into blocks.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import logsumexp
+from jax.typing import ArrayLike
+
+from jaxrel.formulas import Values
+from jaxrel.numerics import normal
+from jaxrel.numerics.control import nan_gradient_unless
+from jaxrel.reliability.design_points.locate import Effort, Located, locate
+from jaxrel.reliability.design_points.search import distinct_points
+from jaxrel.reliability.evaluator import Estimate, estimate, ok_if
+from jaxrel.reliability.model import Model
+from jaxrel.reliability.space import standardised
+from jaxrel.status import Status
+
+_BATCH = 8192
+_FEWEST_BATCHES = 4
+_MOST_CENTRES = 12
+_DEFENSIVE_SHARE = 0.15
+
+
+class _Mixture(NamedTuple):
+    """Round normal densities. The last is at the origin, and guards against what was not found."""
+
+    centres: Array
+    widths: Array
+    shares: Array
+    log_scale: Array  # weights are carried relative to this, so that their squares do not underflow
+
+    def draw(self, seed: int, batch: Array) -> tuple[Array, Array]:
+        """A batch of points, and their weights."""
+        size = self.centres.shape[1]
+        key = jax.random.fold_in(jax.random.key(seed), batch)
+        strata = (jnp.arange(_BATCH) + _stagger(batch)) / _BATCH
+        chosen = (strata[:, None] > jnp.cumsum(self.shares)[:-1]).sum(axis=1)
+        noise = jax.random.normal(key, (_BATCH, size))
+        u = self.centres[chosen] + self.widths[chosen, None] * noise
+        squares = (u**2).sum(axis=1)
+        from_centres = squares - 2 * self.centres @ u.T + (self.centres**2).sum(1, keepdims=True)
+        heights = jnp.log(self.shares) - size * jnp.log(self.widths)
+        density = logsumexp(heights[:, None] - from_centres / (2 * self.widths[:, None] ** 2), 0)
+        return u, jnp.exp(jnp.minimum(-squares / 2 - density - self.log_scale, 300))
+
+
+class _Tally(NamedTuple):
+    """Sums over the batches, for the side that the origin is not on, and for the side it is on."""
+
+    batches: Array
+    weights: Array
+    squares: Array
+    heaviest: Array
+    undefined: Array
+
+    @property
+    def rarer(self) -> Array:
+        return jnp.argmin(self.weights)
+
+    @property
+    def cov(self) -> Array:
+        total = self.weights[self.rarer]
+        return jnp.sqrt(self.squares[self.rarer] / total**2 - 1 / (self.batches * _BATCH))
+
+    def is_precise(self, precision: float) -> Array:
+        # If one point carries much of the sum, the variance is not known yet.
+        is_even = self.heaviest[self.rarer] < 0.4 * precision * self.weights[self.rarer]
+        return (self.batches >= _FEWEST_BATCHES) & (self.cov <= precision) & is_even
+
+
+def importance_sampling(model: Model, values: Values, precision: float, seed: int) -> Estimate:
+    located = locate(model, values, Effort.THOROUGH)
+    mixture, is_sighted = _mixture(located), located.search.is_failure.any()
+    g = jax.vmap(standardised(model, lax.stop_gradient(values)))
+    most_batches = max(4 * _FEWEST_BATCHES, round(200 / precision**2 / _BATCH))
+
+    def unfinished(tally: _Tally) -> Array:
+        is_hopeless = (tally.batches > most_batches // 8) & ~(tally.cov < 5 * precision)
+        can_go_on = is_sighted & (tally.batches < most_batches) & ~is_hopeless
+        return can_go_on & ~tally.is_precise(precision)
+
+    def add_batch(tally: _Tally) -> _Tally:
+        u, weights = mixture.draw(seed, tally.batches)
+        margins = g(u)
+        is_across = (margins < 0) == (located.side > 0)
+        by_side = jnp.stack([is_across, ~is_across]) * weights
+        return _Tally(
+            tally.batches + 1,
+            tally.weights + by_side.sum(axis=1),
+            tally.squares + (by_side**2).sum(axis=1),
+            jnp.maximum(tally.heaviest, by_side.max(axis=1)),
+            tally.undefined + jnp.isnan(margins) @ weights,
+        )
+
+    nothing = jnp.zeros(2)
+    empty = _Tally(jnp.zeros((), int), nothing, nothing, nothing, jnp.zeros(()))
+    tally = lax.while_loop(unfinished, add_batch, empty)
+
+    side = jnp.where(tally.rarer == 0, located.side, -located.side)
+    total = tally.weights[tally.rarer]
+    total = _with_derivative(model, seed, dict(values), mixture, tally.batches, side, total)
+    log_rarer = jnp.log(total / (tally.batches * _BATCH)) + mixture.log_scale
+    status = ok_if(tally.is_precise(precision), Status.IMPRECISE)
+    status = jnp.where(tally.undefined > precision * total, Status.UNDEFINED, status)
+    status = jnp.where(is_sighted, status, located.status)
+    cov = tally.cov * jnp.where(side > 0, 1, 1 / jnp.expm1(-lax.stop_gradient(log_rarer)))
+    return estimate(-side * normal.quantile_from_log(log_rarer), status, cov)
+
+
+def _stagger(batch: Array) -> Array:
+    """Moves the strata from batch to batch, so that each density gets its exact share."""
+    return (batch + 1) * 0.6180339887498949 % 1
+
+
+def _mixture(located: Located) -> _Mixture:
+    points = located.search.points
+    centres, distances = distinct_points(points, located.search.is_failure, _MOST_CENTRES)
+    # The root flattens the shares: Φ(−β) is only a guess at what each point contributes.
+    shares = jax.nn.softmax(normal.log_cdf(-distances) / 2) * (1 - _DEFENSIVE_SHARE)
+    size = points.shape[1]
+    # As wide as puts its shell at the design points, but so that it still covers the origin's.
+    wide = jnp.minimum(jnp.sqrt(1 + distances[0] ** 2 / size), 1 + 6 / size)
+    return _Mixture(
+        jnp.vstack([jnp.where(jnp.isfinite(distances)[:, None], centres, 0), jnp.zeros(size)]),
+        jnp.append(jnp.ones(_MOST_CENTRES), wide),
+        jnp.append(shares, _DEFENSIVE_SHARE),
+        normal.log_cdf(-distances[0]),
+    )
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _with_derivative(
+    model: Model,
+    seed: int,
+    values: Values,
+    mixture: _Mixture,
+    batches: Array,
+    side: Array,
+    total: Array,
+) -> Array:
+    """The weight of the points where `side * g` is negative."""
+    return total
+
+
+@_with_derivative.defjvp
+def _flux(
+    model: Model,
+    seed: int,
+    primals: tuple[Values, _Mixture, Array, Array, Array],
+    tangents: tuple[Values, _Mixture, Array, Array, Array],
+) -> tuple[Array, Array]:
+    """A count has no derivative, so the same points are counted again with a blurred edge."""
+    values, mixture, batches, side, total = lax.stop_gradient(primals)
+    blur = 0.1 / jnp.maximum(1, jnp.linalg.norm(mixture.centres[0]))
+
+    def add_batch(batch: Array, sums: tuple[Values, Array]) -> tuple[Values, Array]:
+        u, weights = mixture.draw(seed, batch)
+        margins, gradients = jax.vmap(jax.value_and_grad(standardised(model, values)))(u)
+        scales = blur * jnp.linalg.norm(gradients, axis=1)
+        is_near = jnp.abs(margins) < 8 * scales
+        density = jnp.where(is_near, jnp.exp(normal.log_pdf(margins / scales)) / scales, 0)
+        u = jnp.where(is_near[:, None], u, u[jnp.argmax(is_near)])  # keeps NaN out of the sum
+        _, pull_back = jax.vjp(lambda values: jax.vmap(standardised(model, values))(u), values)
+        rates = jax.tree.map(jnp.add, sums[0], pull_back(-side * weights * density)[0])
+        return rates, sums[1] + is_near @ weights
+
+    nothing = (jax.tree.map(jnp.zeros_like, values), jnp.zeros(()))
+    rates, near = lax.fori_loop(0, batches, add_batch, nothing)
+    # With hardly a point near g = 0, g jumps there, and its slope says nothing.
+    sound = jnp.where(near > 0.1 * total, 1.0, jnp.nan)
+    change = sum(sound * _no_derivative(rates[k], primals[0][k]) * tangents[0][k] for k in rates)
+    return _with_derivative(model, seed, *primals), jnp.asarray(change)
+
+
+def _no_derivative(rate: ArrayLike, value: ArrayLike) -> Array:
+    """Second derivatives are not estimated: they must be NaN, not silently 0."""
+    return jnp.asarray(rate) + nan_gradient_unless(
+        jnp.array(False), jnp.subtract(value, lax.stop_gradient(value))
+    )

@@ -1,0 +1,108 @@
+"""Cost against the design parameter, around its minimum."""
+
+from itertools import cycle
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxrel.reports.plotting import labels, scales
+from jaxrel.reports.plotting.marks import Legend, say_empty
+from jaxrel.reports.plotting.style import (
+    COLOURS,
+    GREY,
+    INK,
+    add_grid,
+    add_legend,
+    figure_of,
+    new_figure,
+    styled,
+)
+
+_DESIGNS = {
+    "p_opt": ("optimum", {"marker": "o", "color": INK, "markersize": 6}),
+    "p_acc": ("life-safety limit", {"marker": "D", "color": COLOURS[5], "markersize": 5}),
+    "p_target": ("target", {"marker": "o", "color": INK, "markersize": 13, "mfc": "none"}),
+}
+
+
+def plot_costs(curve: xr.Dataset, ax: Axes | None = None) -> Figure:
+    """`cost_total` along `p`, with `p_opt`, `p_acc` and `p_target` marked.
+
+    The minimum is often too flat to see on a scale from zero, so the terms `cost_*` have a panel
+    of their own beneath. A given `ax` takes only the total.
+    """
+    curve = curve.sortby("p")
+    designs = {k: curve[k].item() for k in _DESIGNS if k in curve and np.isfinite(curve[k])}
+    near = curve.isel(p=_window(curve["p"].values, list(designs.values())))
+    with styled():
+        axes = [ax] if ax else new_figure(5.6, 5.4).subplots(2, sharex=True, height_ratios=(3, 2))
+        legend = _draw_total(axes[0], near, designs)
+        if ax is None:
+            legend |= _draw_terms(axes[1], near, list(designs.values()))
+        for panel in axes:
+            add_grid(panel)
+            panel.margins(x=0.02)
+            for design in designs.values():
+                panel.axvline(design, color=GREY, linestyle=":", linewidth=0.9)
+        if near["p"][-1] > 10 * near["p"][0] > 0:
+            scales.set_log(axes[-1].xaxis, near["p"].values)
+        axes[-1].set_xlabel(labels.axis_label("p"))
+        add_legend(ax or figure_of(axes[0]), legend)
+    return figure_of(axes[0])
+
+
+def _window(p: np.ndarray, designs: list[float]) -> slice:
+    """From a little before the marks to a little beyond them."""
+    if not designs:
+        return slice(None)
+    first, last = np.searchsorted(p, [min(designs) / 1.5, max(designs) * 1.6])
+    return slice(max(0, first - 1), last + 1)
+
+
+def _draw_total(ax: Axes, curve: xr.Dataset, designs: dict[str, float]) -> Legend:
+    p, total = curve["p"].values, curve["cost_total"].values
+    legend: Legend = {"total": ax.plot(p, total, color=INK, linewidth=2, label="total")[0]}
+    for name, design in designs.items():
+        legend |= _mark_design(ax, curve, name, design)
+    ax.set_ylabel("expected total cost, $T/C_0$")
+    ax.ticklabel_format(axis="y", useOffset=False)
+    if not np.isfinite(total).any():
+        say_empty(ax)
+    elif designs:
+        # The steep side, on the left, may leave the panel.
+        shown = total[p >= min(*designs.values(), designs.get("p_opt", np.inf) / 1.2)]
+        marked = [_at(curve, "cost_total", design) for design in designs.values()]
+        least, most = np.nanmin(total), np.nanmax([np.nanmin(total), *shown, *marked])
+        if most > least:
+            ax.set_ylim(least - 0.1 * (most - least), most + 0.2 * (most - least))
+    return legend
+
+
+def _draw_terms(ax: Axes, curve: xr.Dataset, designs: list[float]) -> Legend:
+    legend: Legend = {}
+    costs = (str(name) for name, values in curve.data_vars.items() if values.dims == ("p",))
+    terms = [name for name in costs if name.startswith("cost_") and name != "cost_total"]
+    for name, colour in zip(terms, cycle(COLOURS), strict=False):
+        label = labels.plain(name.removeprefix("cost_").replace("_", " "))
+        (legend[label],) = ax.plot(curve["p"], curve[name], color=colour, label=label)
+    ax.set_ylabel("its terms")
+    if most := np.nanmax([0, *(_at(curve, name, design) for name in terms for design in designs)]):
+        ax.set_ylim(-0.04 * most, 1.4 * most)
+    return legend
+
+
+def _at(curve: xr.Dataset, name: str, design: float) -> float:
+    return float(np.interp(design, curve["p"], curve[name], left=np.nan, right=np.nan))
+
+
+def _mark_design(ax: Axes, curve: xr.Dataset, name: str, design: float) -> Legend:
+    meaning, style = _DESIGNS[name]
+    label = f"{meaning}\n$p$ = {labels.number(design, 3)}"
+    for index, gap in (("beta", ", "), ("beta_annual", "\n")):
+        if index in curve and np.isfinite(beta := _at(curve, index, design)):
+            label += gap + labels.with_period(rf"$\beta$ = {beta:.2f}", curve[index])
+    (mark,) = ax.plot(design, _at(curve, "cost_total", design), linestyle="none", gid=name)
+    mark.set(label=label, **style)
+    return {label: mark}

@@ -1,0 +1,111 @@
+"""Families of curves along an axis, and points for cases."""
+
+from itertools import cycle
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.typing import ColorType
+from scipy.special import ndtr
+
+from jaxrel.reports.plotting import labels, scales
+from jaxrel.reports.plotting.columns import count_distinct, dim_of, is_grid_axis, is_numeric
+from jaxrel.reports.plotting.marks import Legend, mark_cells, say_empty, statuses
+from jaxrel.reports.plotting.style import COLOURS, INK, add_grid, ordered_colours
+from jaxrel.reports.plotting.view import Panel, View
+from jaxrel.status import Status
+
+_MOST_DOTS_ON_A_CURVE = 15
+_MOST_VECTOR_POINTS = 5000
+
+
+def draw_curves(view: View, panels: list[Panel]) -> Legend:
+    values, abscissa = view.data[view.variable], view.data[view.roles["x"]]
+    is_log, flags = scales.wants_log(values), scales.flag_names(values)
+    curves: Legend = {}
+    marks: Legend = {}
+    for ax, data in panels:
+        add_grid(ax)
+        scales.set_scale(ax.xaxis, abscissa)
+        family = list(view.groups(data, "hue"))
+        names = dict.fromkeys(label for label, _ in family)
+        styles = zip(_colours(view, len(names)), cycle("osD^vPX"), strict=False)
+        looks = dict(zip(names, styles, strict=True))
+        for label, curve in family:
+            colour, shape = looks[label]
+            x, y = scales.positions(curve[abscissa.name], abscissa), curve[view.variable].values
+            drawable = np.where(np.isfinite(y) & ((y > 0) | (not is_log)), y, np.nan)
+            line = _draw_curve(ax, view, x, drawable, shape)
+            line.set(color=colour, label=label)
+            curves |= {label: line} if label else {}
+            status = statuses(curve, curve[view.variable])
+            marks |= mark_cells(ax, x, drawable, status)
+            is_off = np.isnan(drawable) & ~np.isnan(y) & (status == Status.OK)
+            marks |= _mark_off_scale(ax, x[is_off], y[is_off])
+            if abscissa.name == "year":
+                marks |= mark_years(ax, curve, view, line)
+        if flags:
+            ax.set_yticks(list(flags), list(flags.values()))
+        elif is_log:
+            scales.set_log(ax.yaxis, values.values)
+        if not np.isfinite(data[view.variable]).any():
+            say_empty(ax)
+    return curves | marks
+
+
+def _colours(view: View, count: int) -> list[ColorType]:
+    hue = view.roles.get("hue")
+    is_ordered = hue is not None and hue != "case" and is_numeric(view.data[hue]) and count > 2
+    return ordered_colours(count) if is_ordered or count > len(COLOURS) else list(COLOURS[:count])
+
+
+def _draw_curve(ax: Axes, view: View, x: np.ndarray, y: np.ndarray, shape: str) -> Line2D:
+    (line,) = ax.plot(x, y, linewidth=1.7, marker=shape, markersize=4, markeredgewidth=0)
+    # Failed cells at the ends still belong on the axis.
+    ax.update_datalim(np.column_stack([x, np.ones(x.size)]), updatey=False)
+    if not is_grid_axis(view.data, dim_of(view.data, view.roles["x"])):
+        count = view.data[view.variable].size
+        size = 6 if count <= 100 else 3.5 if count <= _MOST_VECTOR_POINTS else 1.5
+        line.set(linestyle="none", markersize=size, rasterized=count > _MOST_VECTOR_POINTS)
+    elif x.size > _MOST_DOTS_ON_A_CURVE:
+        alone = _alone(y)
+        line.set(marker=shape if alone.any() else "none", markevery=alone)
+    if scales.flag_names(view.data[view.variable]):
+        line.set_drawstyle("steps-mid")
+    return line
+
+
+def _alone(y: np.ndarray) -> np.ndarray:
+    """The values between two gaps, which a line alone would not show."""
+    gaps = np.pad(np.isnan(y), 1, constant_values=True)
+    return np.asarray(gaps[:-2] & ~gaps[1:-1] & gaps[2:])
+
+
+def _mark_off_scale(ax: Axes, x: np.ndarray, y: np.ndarray) -> Legend:
+    """An infinite β, or a probability of 0, at the edge beyond which it lies."""
+    if not x.size:
+        return {}
+    edges, label = np.where(y > 0, 0.975, 0.025), "off the scale"
+    (line,) = ax.plot(x, edges, "|", color=INK, label=label, transform=ax.get_xaxis_transform())
+    return {label: line}
+
+
+def mark_years(ax: Axes, curve: xr.Dataset, view: View, line: Line2D) -> Legend:
+    legend: Legend = {}
+    if "beta_required" in curve and view.variable in ("beta_annual", "pf_annual"):
+        beta = curve["beta_required"].item()
+        is_shared = count_distinct(view.data["beta_required"]) == 1
+        label = "annual target" + (rf", $\beta$ = {labels.number(beta)}" if is_shared else "")
+        level = beta if view.variable == "beta_annual" else ndtr(-beta)
+        colour = INK if is_shared else line.get_color()
+        legend[label] = ax.axhline(level, color=colour, ls="--", lw=1.1, label=label)
+    if "repair_probability" in curve and (repaired := curve["repair_probability"].values > 0).any():
+        years, values = np.asarray(line.get_xydata())[repaired].T
+        label = "repair, if needed"
+        (legend[label],) = ax.plot(years, values, "v", mfc="white", mec=INK, ms=6, label=label)
+    if "life" in curve.coords and "annual" in view.variable and (life := curve["life"].item()) % 1:
+        years, values = np.asarray(line.get_xydata()).T
+        last, label = years == np.ceil(life), "only part of a year"
+        (legend[label],) = ax.plot(years[last], values[last], "s", mfc="white", mec=INK, ms=6)
+    return legend

@@ -1,0 +1,129 @@
+"""From a result to a whole figure: panels, titles, caption and legend."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxrel.errors import InputError
+from jaxrel.reports.plotting import labels, scales
+from jaxrel.reports.plotting.calibration import plot_calibration
+from jaxrel.reports.plotting.cell import draw_gradients, draw_values
+from jaxrel.reports.plotting.classes import draw_classes
+from jaxrel.reports.plotting.curves import draw_curves
+from jaxrel.reports.plotting.maps import draw_map
+from jaxrel.reports.plotting.marks import thin_marks
+from jaxrel.reports.plotting.request import FigureRequest
+from jaxrel.reports.plotting.style import GREY, add_legend, figure_of, new_figure, styled
+from jaxrel.reports.plotting.view import Panel, View, choose_view
+from jaxrel.standards.periods import with_periods
+
+_DRAW = {
+    "curves": draw_curves,
+    "map": draw_map,
+    "classes": draw_classes,
+    "gradients": draw_gradients,
+}
+_CHARACTERS_PER_INCH = 13
+
+
+def plot(
+    result: xr.Dataset, request: FigureRequest, title: str | None = None, ax: Axes | None = None
+) -> tuple[Figure, str]:
+    """The figure, and what it shows in words."""
+    # A result of release 0.1.0 states no periods, and only its `renewal` read the rate.
+    is_renewal = result.attrs.get("objective") == "renewal"
+    result = with_periods(result, result.variables.get("load_rate", 1) if is_renewal else 1)
+    if result.attrs.get("kind") == "calibration":
+        return _plot_calibration(result, request, title, ax), "the calibration"
+    view = choose_view(result, request)
+    if ax is not None and view.has_facets:
+        raise InputError("facets need a figure of their own. Leave out ax, or col and row.")
+    with styled():
+        panels = _new_panels(view) if ax is None else [Panel(ax, view.data)]
+        is_one_cell = view.kind == "curves" and "x" not in view.roles
+        legend = (draw_values if is_one_cell else _DRAW[view.kind])(view, panels)
+        _label_axes(view, [panel.ax for panel in panels])
+        for panel in panels:
+            thin_marks(panel.ax)
+        figure = figure_of(panels[0].ax)
+        add_legend(ax or figure, legend)
+        if ax is None:
+            _add_titles(figure, result.attrs.get("title", "") if title is None else title, view)
+        else:
+            width = int(ax.bbox.width / figure.dpi * _CHARACTERS_PER_INCH)
+            lines = (labels.paragraph(title or "", width), labels.joined(view.conditions(), width))
+            ax.set_title("\n".join(filter(None, lines)), fontsize="small")
+    return figure, view.summary()
+
+
+def _plot_calibration(
+    result: xr.Dataset, request: FigureRequest, title: str | None, ax: Axes | None
+) -> Figure:
+    if request != FigureRequest() or ax is not None:
+        raise InputError("a calibration has one figure of its own. Give no option but the title.")
+    with styled():
+        figure = plot_calibration(result)
+        if title is not None:
+            figure.suptitle(labels.paragraph(title, int(figure.get_figwidth() * 9)))
+    return figure
+
+
+def _new_panels(view: View) -> list[Panel]:
+    facets = [
+        (",  ".join(filter(None, (row, column))), data)
+        for row, band in view.groups(view.data, "row")
+        for column, data in view.groups(band, "col")
+    ]
+    columns = len(list(view.groups(view.data, "col")))
+    if "row" not in view.roles and columns > 3:
+        columns = 2 if columns == 4 else 3
+    rows = -(-len(facets) // columns)
+    margin = 2.2 if "y" in view.roles else 1.4
+    if len(facets) > 1:
+        figure = new_figure(margin + 2.9 * columns, 1.1 + 2.5 * rows)
+    else:
+        figure = new_figure(margin + 5, 4.8 if view.roles or view.kind == "gradients" else 3.2)
+
+    panels: list[Panel] = []
+    for place, (name, data) in enumerate(facets):
+        shared: dict[str, Any] = dict.fromkeys(("sharex", "sharey"), panels[0].ax) if panels else {}
+        ax = figure.add_subplot(rows, columns, place + 1, **shared)
+        ax.set_title(name.replace(",  ", "\n") if len(name) > 55 else name, fontsize="medium")
+        panels.append(Panel(ax, data))
+    return panels
+
+
+def _label_axes(view: View, axes: list[Axes]) -> None:
+    """Of facets, only the outer axes are labelled."""
+    spec = axes[0].get_subplotspec()
+    columns = spec.get_gridspec().ncols if spec and len(axes) > 1 else 1
+    is_small = len(axes) > 1 or axes[0].bbox.height < 3 * axes[0].figure.dpi
+    width = 24 if is_small else 48
+    has_values = np.isfinite(view.data[view.variable]).any()
+    for place, ax in enumerate(axes):
+        if "x" in view.roles:
+            ax.set_xlabel(labels.heading(view.data[view.roles["x"]], width + 10))
+            ax.set_ylabel(labels.heading(view.data[view.roles.get("y", view.variable)], width))
+        if view.kind == "curves" and "x" in view.roles:
+            if not has_values:
+                ax.set_yticks([])
+            elif place % columns == columns - 1:
+                scales.add_twin(ax, view.data[view.variable], "right")
+        if place % columns:
+            ax.set_ylabel("")
+            ax.tick_params(labelleft=False)
+        if place + columns < len(axes):
+            ax.set_xlabel("")
+            ax.tick_params(labelbottom=False)
+
+
+def _add_titles(figure: Figure, title: str, view: View) -> None:
+    width = int(figure.get_figwidth() * _CHARACTERS_PER_INCH)
+    if title:
+        figure.suptitle(labels.paragraph(title, width * 3 // 4))
+    key = ["dashed: limits of the classes", "boxed: their tabled $P_f$"] * (view.kind == "classes")
+    if caption := labels.joined([*key[: 1 if view.has_facets else 2], *view.conditions()], width):
+        figure.supxlabel(caption, fontsize="small", color=GREY)

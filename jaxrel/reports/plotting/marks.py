@@ -1,0 +1,70 @@
+"""Marks on the cells that are not simply ok."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from jaxrel.reports.plotting.style import GREY, INK, RED
+from jaxrel.status import Status
+
+Legend = dict[str, Artist]
+
+_FAILURE_SHAPES = "XPsDv^<>p"
+_MOST_IN_A_ROW = 40
+
+
+def status_label(status: Status) -> str:
+    words = status.label.replace("_", " ")
+    return words if status is Status.AT_BOUND else f"failed: {words}"
+
+
+def statuses(data: xr.Dataset, like: xr.DataArray) -> np.ndarray:
+    """The status of each value of `like`."""
+    if "status" not in data:
+        return np.full(like.shape, Status.OK)
+    return np.asarray(data["status"].variable.set_dims(like.sizes).transpose(*like.dims))
+
+
+def mark_cells(ax: Axes, x: np.ndarray, y: np.ndarray, status: np.ndarray) -> Legend:
+    """A cell without a `y` is marked on the axis, where it cannot pass for a value."""
+    legend: Legend = {}
+    for flag in map(Status, np.unique(status[status != Status.OK]).tolist()):
+        chosen, has_value, label = status == flag, np.isfinite(y), status_label(flag)
+        if (cells := chosen & has_value).any():
+            legend[label] = _mark(ax, x[cells], y[cells], flag, scalex=False, scaley=False)
+        if (cells := chosen & ~has_value).any():
+            foot = np.zeros(cells.sum())
+            legend[label] = _mark(ax, x[cells], foot, flag, transform=ax.get_xaxis_transform())
+    return legend
+
+
+def _mark(ax: Axes, x: np.ndarray, y: np.ndarray, status: Status, **where: Any) -> Line2D:
+    (line,) = ax.plot(x, y, ls="none", ms=6, zorder=4, label=status_label(status), **where)
+    if status is Status.AT_BOUND:
+        line.set(marker="o", mfc="white", mec=INK, mew=0.7, ms=3.8)
+    else:
+        shape = _FAILURE_SHAPES[max(0, status - Status.NOT_CONVERGED) % len(_FAILURE_SHAPES)]
+        line.set(marker=shape, mfc=RED if status else GREY, mec="white", mew=0.3)
+    line.set(clip_on=False, in_layout=False, gid="status")
+    return line
+
+
+def thin_marks(ax: Axes) -> None:
+    """Keep one mark in each small square of a panel, so that they do not hide what is beneath."""
+    ax.autoscale_view()
+    for line in ax.lines:
+        if line.get_gid() == "status":
+            cells = np.asarray(line.get_xydata())
+            shares = (line.get_transform() - ax.transAxes).transform(cells)
+            squares = np.round(shares * _MOST_IN_A_ROW) @ [4 * _MOST_IN_A_ROW, 1]
+            line.set_data(cells[np.sort(np.unique(squares, return_index=True)[1])].T)
+
+
+def say_empty(ax: Axes) -> None:
+    box = {"facecolor": "white", "edgecolor": GREY, "boxstyle": "round"}
+    message = "no cell has a value"
+    ax.text(0.5, 0.5, message, transform=ax.transAxes, ha="center", color=GREY, bbox=box, zorder=5)

@@ -1,0 +1,197 @@
+"""What a user asks to see, and the choice of whatever they leave open."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import xarray as xr
+
+from jaxrel.errors import InputError, suggestion
+from jaxrel.reports.plotting.columns import (
+    columns_of,
+    count_distinct,
+    dim_of,
+    find_coordinate,
+    is_grid_axis,
+    is_numeric,
+    label_of,
+)
+from jaxrel.standards.periods import is_per_event
+
+MOST_CURVES = 8
+MOST_NAMED_POINTS = 30
+_FEWEST_FOR_CONTOURS = 7
+
+_ROLES = {
+    "curves": ("x", "hue", "col", "row"),
+    "map": ("x", "y", "col", "row"),
+    "classes": ("x", "y", "col", "row"),
+    "gradients": ("col", "row"),
+}
+
+
+@dataclass(frozen=True)
+class FigureRequest:
+    variable: str | None = None
+    kind: str | None = None
+    x: str | None = None
+    y: str | None = None
+    hue: str | None = None
+    col: str | None = None
+    row: str | None = None
+    at: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """The coordinate that plays each part in the picture."""
+        parts = {"x": self.x, "y": self.y, "hue": self.hue, "col": self.col, "row": self.row}
+        return {role: name for role, name in parts.items() if name}
+
+
+def gradients_of(result: xr.Dataset) -> dict[str, str]:
+    """The variable that holds the gradient, for each parameter that has one."""
+    found = (re.fullmatch(r"dbeta(?:_opt)?_d_(\w+)", str(name)) for name in result.data_vars)
+    return {match[1]: match[0] for match in found if match}
+
+
+def complete(request: FigureRequest, result: xr.Dataset) -> FigureRequest:
+    """With a variable, a kind and its axes. The result has been narrowed by `request.at`."""
+    named = {role: _axis(result, role, name) for role, name in request.roles.items()}
+    request = replace(request, **named)  # type: ignore[arg-type]
+    variable = _variable(request, result)
+    for role, name in named.items():
+        if dim_of(result, name) not in result[variable].dims:
+            raise InputError(
+                f"{role}: {variable} does not vary with {name}. Draw another variable."
+            )
+    taken = {dim_of(result, name) for name in named.values()}
+    free = [str(dim) for dim in result[variable].dims if dim not in taken]
+    free.sort(key=lambda dim: (dim != "year", not is_grid_axis(result, dim), -result.sizes[dim]))
+
+    kind = request.kind or _kind(request, result, variable, free)
+    if kind not in _ROLES:
+        raise InputError(f"kind is {kind!r}. {suggestion(kind, _ROLES)}")
+    if unused := [role for role in named if role not in _ROLES[kind]]:
+        raise InputError(
+            f"{unused[0]} has no use with the kind {kind}, which takes {', '.join(_ROLES[kind])}."
+        )
+    request = replace(request, variable=variable, kind=kind)
+    choose = {"curves": _curves, "map": _map, "classes": _classes, "gradients": _gradients}[kind]
+    request = choose(request, result, free)
+    _check_apart(request, result)
+    return request
+
+
+def _axis(result: xr.Dataset, role: str, written: str) -> str:
+    name = find_coordinate(result, written)
+    if result[name].ndim != 1:
+        cause = "varies along several axes" if result[name].ndim else "has only one value here"
+        choices = ", ".join(map(str, result.dims))
+        remedy = f"Choose from: {choices}." if choices else "Leave it out."
+        raise InputError(f"{role}: {name} {cause}. {remedy}")
+    return label_of(result, name) if name in result.dims else name
+
+
+def _variable(request: FigureRequest, result: xr.Dataset) -> str:
+    names = [str(name) for name in result.data_vars if is_numeric(result[name])]
+    if request.variable:
+        if request.variable not in names:
+            hint = suggestion(request.variable, names)
+            raise InputError(f"the result has no variable {request.variable}. {hint}")
+        return request.variable
+    if not names:
+        raise InputError("the result has no variable to draw. Write one with `jaxrel run`.")
+    preferred = ["beta_target", "beta_opt", *["beta_annual"] * ("year" in result.coords), "beta"]
+    if "year" in request.roles.values() or list(result.dims) == ["year"]:
+        preferred.insert(0, "beta_annual")
+    if "beta_given" in result.coords:
+        preferred.insert(0, "cf_c0")
+    if request.kind in ("classes", "gradients"):
+        preferred = ["beta_opt", "beta"]
+    return next((name for name in preferred if name in names), names[0])
+
+
+def _kind(request: FigureRequest, result: xr.Dataset, variable: str, free: list[str]) -> str:
+    is_open = not request.roles and not request.variable
+    if request.hue or request.y:
+        return "curves" if request.hue else "map"
+    if is_open and not free and gradients_of(result) and variable != "beta_target":
+        return "gradients"
+    has_classes = "cost_class" in result and variable == "beta_opt"
+    if is_open and has_classes and {"c1_c0", "h_c0"} <= set(free):
+        return "classes"
+    if "flag_meanings" in result[variable].attrs and len(free) + bool(request.x) > 1:
+        return "map"
+    dense = [d for d in free if is_grid_axis(result, d) and result.sizes[d] >= _FEWEST_FOR_CONTOURS]
+    return "map" if len(dense) > 1 and not request.x and "year" not in free else "curves"
+
+
+def _curves(request: FigureRequest, result: xr.Dataset, free: list[str]) -> FigureRequest:
+    tables = [dim for dim in free if not is_grid_axis(result, dim)]
+    many = [dim for dim in tables if result.sizes[dim] > MOST_CURVES]
+    for name in request.roles.values():
+        if not request.x and count_distinct(result[name]) < result[name].size:  # it groups cases
+            request = replace(request, x=_abscissa(result, dim_of(result, name)))
+    if free and not request.x:
+        dim = many[0] if many and "year" not in free else free[0]
+        request = replace(request, x=_abscissa(result, dim))
+        free = [other for other in free if other != dim]
+    if request.hue and not request.x:
+        raise InputError(f"hue: no other axis is left to draw along. Give {request.hue} as x.")
+    if free and not request.hue:
+        request = replace(request, hue=label_of(result, min(free, key=lambda d: d not in tables)))
+    return request
+
+
+def _abscissa(result: xr.Dataset, dim: str) -> str:
+    """Cases go by their names. Too many for that go by the parameter with the most values."""
+    parameters = [
+        name
+        for name in columns_of(result, dim)
+        if name != dim and is_numeric(result[name]) and "heading" not in result[name].attrs
+    ]
+    if is_grid_axis(result, dim) or result.sizes[dim] <= MOST_NAMED_POINTS or not parameters:
+        return label_of(result, dim)
+    return max(parameters, key=lambda name: count_distinct(result[name]))
+
+
+def _map(request: FigureRequest, result: xr.Dataset, free: list[str]) -> FigureRequest:
+    needed = (not request.x) + (not request.y)
+    if len(free) < needed:
+        raise InputError("a map needs two axes, and fewer are left. Take the kind curves.")
+    chosen = [label_of(result, str(dim)) for dim in result.dims if dim in free[:needed]]
+    return replace(request, x=request.x or chosen[0], y=request.y or chosen[-1])
+
+
+def _classes(request: FigureRequest, result: xr.Dataset, free: list[str]) -> FigureRequest:
+    x = request.x or ("c1_c0" if request.y == "h_c0" else "h_c0")
+    y = request.y or ("h_c0" if x == "c1_c0" else "c1_c0")
+    if {x, y} != {"h_c0", "c1_c0"} or not {x, y} <= set(result.dims):
+        raise InputError("the class map lies over h_c0 and c1_c0. Make both of them axes.")
+    if request.variable not in ("beta_opt", "pf_opt", "beta_target", "pf_target"):
+        raise InputError(f"the classes are for beta_opt or beta_target, not {request.variable}.")
+    if is_per_event(result[request.variable]) and "load_rate" not in result.coords:
+        raise InputError("the classes are annual, but load_rate was dropped. Select without drop.")
+    return replace(request, x=x, y=y)
+
+
+def _gradients(request: FigureRequest, result: xr.Dataset, free: list[str]) -> FigureRequest:
+    if not gradients_of(result):
+        raise InputError(
+            'the result has no gradients. Run the study with, say, gradients = ["c1_c0", "v_r"].'
+        )
+    if request.variable not in ("beta_opt", "beta"):
+        raise InputError(f"there are no gradients of {request.variable}. Leave the variable out.")
+    return request
+
+
+def _check_apart(request: FigureRequest, result: xr.Dataset) -> None:
+    """Each part needs an axis of its own, but one column of cases may sort points into groups."""
+    seen: dict[str, str] = {}
+    for role, name in request.roles.items():
+        dim = dim_of(result, name)
+        first = seen.setdefault(dim, role)
+        is_grouping = first == "x" and request.kind == "curves" and not is_grid_axis(result, dim)
+        if first != role and not is_grouping:
+            raise InputError(f"{first} and {role} both lie along {dim}. Give each its own axis.")

@@ -1,0 +1,214 @@
+"""The target for one structure, with all that explains it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+import xarray as xr
+from scipy.special import ndtr
+
+from jaxrel import standards
+from jaxrel.engine.grid import Execution, Grid
+from jaxrel.engine.maps import index_map
+from jaxrel.errors import InputError
+from jaxrel.formulas import FormulaLike
+from jaxrel.reliability.model import Model
+from jaxrel.reports.target.page import page
+from jaxrel.solvers.grid.dataset import as_dataset
+from jaxrel.solvers.grid.plan import Plan, make_plan
+from jaxrel.standards.periods import ATTRIBUTE, annual_index, with_periods
+from jaxrel.study.sources import StudySource, read_document
+from jaxrel.study.study import KEYS, Study, keywords_given, read_study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_ASKING_FOR_LIFE_SAFETY = {"k1", "swtp", "gamma_s", "p_m", "p_death", "n_at_risk"}
+
+
+@dataclass(frozen=True, repr=False)
+class Target:
+    """One case with all that explains it, as `target` gives it. It prints as a page.
+
+    Attributes:
+        result: The case, as a Dataset.
+        codes: What the codes ask of it.
+
+    Example:
+        >>> target(h_c0=3).result.beta_opt.round(2).item()
+        3.81
+    """
+
+    result: xr.Dataset
+    codes: list[standards.CodeTarget]
+    _plan: Plan = field(compare=False)
+
+    def __repr__(self) -> str:
+        return page(self.result, *self._values(), self.codes)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The page as plain values, fit for JSON.
+
+        Returns:
+            The results by name, `parameters`, `codes` and `reference_period`. Flags are words, and
+            what is not finite is None.
+
+        Example:
+            >>> target().as_dict()["status"]
+            'ok'
+        """
+        results, parameters = self._values()
+        keys = {key: self.result.attrs[key] for key in ("model", "objective", "method")}
+        codes = [asdict(code) for code in self.codes]
+        results = {name: _finite_or_none(value) for name, value in results.items()}
+        periods = {k: v.attrs[ATTRIBUTE] for k, v in self.result.items() if ATTRIBUTE in v.attrs}
+        return {**results, **keys, "parameters": parameters, "codes": codes, ATTRIBUTE: periods}
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw cost against p, with the optimum and the life-safety limit marked.
+
+        Args:
+            ax: Where to draw. By default it gets a figure of its own.
+
+        Returns:
+            The figure.
+
+        Example:
+            >>> figure = target(k1=1e-5).plot()
+        """
+        from jaxrel.reports.plotting.costs import plot_costs
+
+        return plot_costs(cost_curve(self._plan, self.result), ax)
+
+    def _values(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        results = {str(name): _plain(value) for name, value in self.result.data_vars.items()}
+        used = (name for name in self._plan.grid.fields if name in self.result.coords)
+        return results, {name: self.result[name].item() for name in used}
+
+
+def target(
+    study: StudySource | None = None,
+    /,
+    *,
+    model: str | Model | None = None,
+    objective: str | None = None,
+    method: str | None = None,
+    outputs: str | Sequence[str] | None = None,
+    gradients: str | Sequence[str] | None = None,
+    cases: Any = None,
+    design: Mapping[str, Any] | None = None,
+    total_cost: FormulaLike | None = None,
+    construction_cost: FormulaLike | None = None,
+    resistance_left: FormulaLike | None = None,
+    precision: float | None = None,
+    seed: int | None = None,
+    thorough: bool | None = None,
+    title: str | None = None,
+    device: str | None = None,
+    **parameters: Any,
+) -> Target:
+    """The target reliability of one structure, explained.
+
+    Args:
+        study: A TOML file, the name of a bundled study, or an earlier result.
+        **parameters: As in `sweep`, and so are the other keywords, but none may be an axis. Life
+            safety is included once `k1`, or what it is derived from, is given.
+
+    Returns:
+        A `Target`: the optimum, the limits on life risk, the costs and what the codes say.
+
+    Example:
+        >>> target(k1=1e-5).as_dict()["governing"]
+        'life_safety'
+    """
+    return solve_target(plan_target(study, keywords_given(locals(), KEYS)), Execution(device))
+
+
+def plan_target(source: StudySource | None, changes: dict[str, Any], place: str = "{}") -> Plan:
+    plan = make_plan(_with_all_outputs(read_study(read_document(source), changes, place)))
+    if axes := [dim for dim, size in plan.sizes.items() if size > 1]:
+        varying = [k for k, given in plan.study.parameters.items() if given.is_axis]
+        varying = [k for k in varying if set(plan.coordinates[k].dims) & set(axes)]
+        with plan.study.located():
+            raise InputError(
+                f"a target is for one case, but {', '.join(varying)} "
+                f"{'vary' if varying[1:] else 'varies'}. Set one value for each, as in "
+                f"--set {varying[0]}={plan.coordinates[varying[0]].values.flat[0]:g}, "
+                "or make a map with `jaxrel run`."
+            )
+    return plan
+
+
+def solve_target(plan: Plan, execution: Execution) -> Target:
+    result = as_dataset(plan, plan.compute(execution)).squeeze(list(plan.sizes))
+    return Target(result, _codes(plan), plan)
+
+
+def _with_all_outputs(study: Study) -> Study:
+    keys, outputs = study.settings, list(study.settings.outputs)
+    if study.problem.objective.finds == "optimum":
+        outputs.append("costs")
+        if _ASKING_FOR_LIFE_SAFETY & set(study.parameters):
+            outputs.append("life-safety")
+    settings = keys.model_copy(update={"outputs": tuple(dict.fromkeys(outputs))})
+    return replace(study, settings=settings)
+
+
+def _codes(plan: Plan) -> list[standards.CodeTarget]:
+    """The tables go by C1/C0 and the cost of failure, so a study without those has no entry."""
+    known = {name: field.item() for name, field in plan.grid.fields.items()}
+    objective = plan.problem.objective
+    if objective.tabled_as == "serviceability" and {"c1_c0", "cf_c0"} <= set(known):
+        return standards.serviceability_targets(known["c1_c0"], known["cf_c0"])
+    if objective.tabled_as == "collapse" and {"c1_c0", "h_c0"} <= set(known):
+        return standards.code_targets(
+            known["c1_c0"], known["h_c0"], k1=known.get("k1"), existing=objective.is_existing
+        )
+    return []
+
+
+def _plain(variable: xr.DataArray) -> Any:
+    if meanings := variable.attrs.get("flag_meanings"):
+        return meanings.split()[variable.item()]
+    return variable.values.tolist()
+
+
+def _finite_or_none(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_finite_or_none(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+_POINTS = 161
+_DESIGNS = ("p_opt", "p_acc", "p_target")
+
+
+def check_has_curve(plan: Plan) -> None:
+    if plan.problem.design or plan.problem.objective.finds != "optimum":
+        raise InputError("this study has no cost against one p to draw. Leave out the plot.")
+
+
+def cost_curve(plan: Plan, result: xr.Dataset) -> xr.Dataset:
+    check_has_curve(plan)
+    fields = {name: field.reshape(1) for name, field in plan.grid.fields.items()}
+    costs, evaluator = plan.problem.costs, plan.problem.evaluator(fields.get("life", 1))
+
+    designs = {name: result[name].item() for name in _DESIGNS if name in result}
+    marked = [p for p in designs.values() if np.isfinite(p)]
+    lower = max(fields["p_min"][0], min(marked, default=0) / 2.5)
+    upper = min(fields["p_max"][0], max(marked, default=np.inf) * 2.5)
+    p = np.unique([*np.geomspace(lower, upper, _POINTS), *marked])
+
+    grids = (Grid.of(fields | {"p": p / fields[r] if r else p}) for r in costs.ratios)
+    betas = np.hstack([index_map(evaluator, grid, Execution())["beta"] for grid in grids]).T
+    with jax.enable_x64():
+        terms = jax.device_get(costs.breakdown(fields | {"p": p}, list(ndtr(-betas))))
+    along = {**terms, "cost_total": sum(terms.values()), "beta": betas[0]}
+    if (load_rate := plan.events_a_year.item()) != 1:
+        along["beta_annual"] = annual_index(betas[0], load_rate)
+    variables = {name: ("p", np.broadcast_to(values, p.shape)) for name, values in along.items()}
+    return with_periods(xr.Dataset({**variables, **designs}, {"p": p}), load_rate)

@@ -1,0 +1,155 @@
+"""Where classes end: the limits and targets that lose least against each cell's own optimum."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from jaxrel.engine.grid import Execution, Grid
+from jaxrel.engine.inverse import design_map
+from jaxrel.engine.maps import optimum_map
+from jaxrel.engine.points import solve_points
+from jaxrel.errors import InputError
+from jaxrel.problem.checks import check_model
+from jaxrel.solvers.calibration.dataset import Cell, fitted, summary
+from jaxrel.solvers.calibration.excess import Axis, ClassLoss, Map, Published, published_tables
+from jaxrel.solvers.calibration.fitting import Bounds, OptimiserSettings, fit, sample_at
+from jaxrel.solvers.calibration.grid import CalibrationGrid, calibration_grid
+from jaxrel.solvers.calibration.reading import Calibration
+from jaxrel.standards.periods import event_index
+from jaxrel.status import Status, is_solved
+from jaxrel.study.axes import free_names
+
+_MOST_CLASSES = 12
+_CELLS_PER_CLASS = 4
+_MARGIN = 1.1  # a class's design lies among its cells' optima, and so never on this bound
+
+
+@dataclass(frozen=True)
+class Classes:
+    """The free values are the limits, as positions on their axes, and then each class's p."""
+
+    grid: CalibrationGrid
+    loss: ClassLoss
+    axes: tuple[Axis, ...]
+    search: OptimiserSettings
+
+    @property
+    def coordinates(self) -> dict[Hashable, xr.Variable]:
+        names = xr.Variable("published", np.array([table.name for table in self._tables], object))
+        ours: dict[Hashable, xr.Variable] = {"published": names} if self._tables else {}
+        renamed = free_names(self.grid.coordinates, ours)
+        return {renamed.get(k, k): c for k, c in self.grid.coordinates.items()} | ours
+
+    def solve(self, parameters: Mapping[str, np.ndarray]) -> Cell:
+        loss, region = self.loss, Grid.of(parameters)
+        best = optimum_map(loss.analysis, loss.costs, region, Execution())
+        shape = tuple(self.grid.inner.values())
+        weights = np.broadcast_to(parameters["weight"], shape)
+        fixed = {k: v.squeeze() if v.size == 1 else v for k, v in parameters.items()}
+        data = Map(fixed, best["cost_opt"], weights)
+        start, bounds = self._start(np.broadcast_to(best["p_opt"], shape), parameters)
+        found = fit(loss, data, start, bounds, self.search)
+        failures = best["status"][~is_solved(best["status"])]
+        cell = summary(found, Status(failures[0]) if failures.size else found.convergence.status)
+
+        *places, rest = loss.split(np.arange(start.size))
+        statuses = found.convergence.statuses
+        for axis, place in zip(self.axes, places, strict=True):
+            if place.size:
+                in_order = statuses[place][np.argsort(found.values[place])]
+                limits = axis.values_at(np.sort(found.path[:, place]))
+                cell |= fitted(f"{axis.name}_limit", (f"{axis.name}_edge",), limits, in_order)
+        designs = found.path[:, rest]
+        targets = solve_points(loss.analysis, fixed | {"p": designs.ravel()}, designs.size).beta
+        targets = targets.reshape(designs.shape)
+        classes = tuple(f"{axis.name}_class" for axis in self.axes)
+        cell |= fitted("beta_target", classes, targets, statuses[rest])
+
+        members = [
+            np.searchsorted(np.sort(found.values[place]), np.arange(size))
+            for place, size in zip(places, shape, strict=True)
+        ]
+        beta_opt, dims = np.broadcast_to(best["beta_opt"], shape), tuple(self.grid.inner)
+        cell["beta_opt"] = dims, beta_opt
+        cell["residual"] = dims, targets[-1][np.ix_(*members)] - beta_opt
+        if self._tables:
+            losses = [self._loss_of(table, region, data) for table in self._tables]
+            cell["loss_published"] = ("published",), losses
+        return cell
+
+    @cached_property
+    def _tables(self) -> list[Published]:
+        return published_tables([axis.name for axis in self.axes])
+
+    def _start(
+        self, p_opt: np.ndarray, parameters: Mapping[str, np.ndarray]
+    ) -> tuple[np.ndarray, Bounds]:
+        """Classes of equal width, each designed as its middle cell."""
+        counts = self.loss.counts
+        limits = np.concatenate([np.arange(1, count) / count for count in counts])
+        middles = [
+            ((np.arange(count) + 0.5) / count * size).astype(int)
+            for count, size in zip(counts, p_opt.shape, strict=True)
+        ]
+        designs = p_opt[np.ix_(*middles)].ravel()
+        lowest = max(p_opt.min() / _MARGIN, parameters["p_min"].item())
+        highest = min(p_opt.max() * _MARGIN, parameters["p_max"].item())
+        sizes = [limits.size, designs.size]
+        bounds = Bounds(np.repeat([0.0, lowest], sizes), np.repeat([1.0, highest], sizes))
+        return np.concatenate([limits, designs]), bounds
+
+    def _loss_of(self, table: Published, region: Grid, data: Map) -> float:
+        """The tables are annual, so they give no one design to a class in which the rate varies."""
+        load_rates = np.unique(region.fields.get("load_rate", 1.0))
+        if load_rates.size > 1:
+            return math.nan
+        curve = {name: field for name, field in region.fields.items() if field.size == 1}
+        targets = Grid.of(curve | {"beta_target": event_index(table.beta, load_rates[0])})
+        designs = design_map(self.loss.analysis, targets, "beta_target", Execution())["p"]
+        limits = [a.positions_of(ends) for a, ends in zip(self.axes, table.limits, strict=True)]
+        loss = ClassLoss(self.loss.analysis, self.loss.costs, table.beta.shape)
+        return float(sample_at(loss, data, np.concatenate([*limits, designs.ravel()])).loss)
+
+
+def plan_classes(calibration: Calibration) -> Classes:
+    study, counts, problem = calibration.study, calibration.keys.classes, calibration.study.problem
+    with study.located():
+        if not 1 <= len(counts) <= 2:
+            raise InputError(
+                "calibration.classes must give the number of classes on one axis or on two, "
+                "as in classes = { c1_c0 = 3, h_c0 = 3 }."
+            )
+        of_curve = problem.curve_parameters
+    grid = calibration_grid(study, problem.parameters, counts, {})
+
+    with study.located():
+        axes = tuple(_axis(name, count, grid) for name, count in counts.items())
+        for name in (*of_curve, *filter(None, problem.costs.ratios)):
+            if math.prod(grid.fields[name].shape[-len(axes) :]) > 1:
+                raise InputError(
+                    f"{name} varies over the classes' map, but only costs may. "
+                    "Make it an axis of its own, for one calibration at each value."
+                )
+        for design in problem.extreme_designs(grid.fields):
+            check_model(study.model, {**grid.fields, **design})
+    loss = ClassLoss(problem.analysis, problem.costs, tuple(counts.values()))
+    return Classes(grid, loss, axes, calibration.search)
+
+
+def _axis(name: str, count: int, grid: CalibrationGrid) -> Axis:
+    place = f"calibration.classes.{name}"
+    if not 1 <= count <= _MOST_CLASSES:
+        raise InputError(f"{place} is {count}, but it must be from 1 to {_MOST_CLASSES}.")
+    if grid.inner[name] < _CELLS_PER_CLASS * count or name not in grid.used:
+        raise InputError(
+            f"{place} needs the parameter {name} to be an axis of at least "
+            f"{_CELLS_PER_CLASS * count} values, as in {{ from = 0.1, to = 10, n = 41 }}."
+        )
+    values = grid.coordinates[name].values
+    if (np.diff(values) <= 0).any():
+        raise InputError(f"{place} needs the values of {name} to rise. Put them in order.")
+    return Axis(name, values)

@@ -1,0 +1,97 @@
+"""Whether a point is a minimum, and whether the data determine it.
+
+Both come from differences of exact gradients. These see the curvature of a smooth loss and the
+jump at a kink alike, so a minimum on a kink, where the gradient is not 0, passes the same test.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrel.status import Status
+
+_NUDGE = 2e-5  # in angles
+_CLOSE = 2.5 * _NUDGE  # on a kink, Newton's step is up to two nudges long
+_ON_BOUND = 1e-4
+_FLAT = 1e-7
+_NO_EFFECT = 1e-5
+_MOST_INFLATION = 20
+
+
+class Sample(NamedTuple):
+    """A loss, the weighted numbers through which the free values bear on it, and its gradient."""
+
+    loss: np.ndarray
+    signal: np.ndarray
+    weights: np.ndarray
+    gradient: np.ndarray
+
+
+class Convergence(NamedTuple):
+    """`signal` is NaN also where it fails right beside the point. `statuses` are by value.
+
+    `step` is Newton's, which on a kink leads along it.
+    """
+
+    loss: float
+    signal: np.ndarray
+    is_minimum: bool
+    statuses: np.ndarray
+    step: np.ndarray
+
+    @property
+    def status(self) -> Status:
+        return Status(self.statuses.max()) if self.is_minimum else Status.NOT_CONVERGED
+
+
+def judge_convergence(sample: Callable[[np.ndarray], Sample], z: np.ndarray) -> Convergence:
+    """`sample` takes angles, and gives the gradient in them."""
+    centre, nudges = sample(z), _NUDGE * np.eye(z.size)
+    above = [sample(z + nudge) for nudge in nudges]
+    convergence = _from_differences(z, centre, above, [centre] * z.size, _NUDGE)
+    if convergence.status == Status.OK and np.abs(convergence.step).max() < _NUDGE / 20:
+        return convergence  # a smooth minimum shows from one side
+    return _from_differences(z, centre, above, [sample(z - nudge) for nudge in nudges], 2 * _NUDGE)
+
+
+def _from_differences(
+    z: np.ndarray, centre: Sample, above: list[Sample], below: list[Sample], width: float
+) -> Convergence:
+    pairs = list(zip(above, below, strict=True))
+    hessian = np.transpose([up.gradient - down.gradient for up, down in pairs]) / width
+    jacobian = np.transpose([up.signal - down.signal for up, down in pairs]) / width
+    signal = centre.signal + 0 * jacobian.sum(axis=1)
+    is_finite = all(np.isfinite(part).all() for part in (*centre, hessian, jacobian))
+    step, curves_up = _newton(centre.gradient, hessian) if is_finite else (0 * z, False)
+    if not (curves_up and np.abs(step).max() < _CLOSE):
+        statuses = np.full(z.size, Status.NOT_CONVERGED)
+        return Convergence(float(centre.loss), signal, False, statuses, step)
+
+    is_inside = np.abs(np.cos(z)) > _ON_BOUND
+    effects = np.sqrt(centre.weights)[:, None] * jacobian[:, is_inside] / np.cos(z[is_inside])
+    statuses = np.full(z.size, Status.AT_BOUND)
+    statuses[is_inside] = np.where(_are_tied(effects), Status.INDETERMINATE, Status.OK)
+    return Convergence(float(centre.loss), signal, True, statuses, step)
+
+
+def _newton(gradient: np.ndarray, hessian: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Newton's step, and whether the loss curves down in no direction."""
+    curvatures = np.abs(np.diag(hessian))
+    sizes = np.sqrt(curvatures + _FLAT**2 * (curvatures.max() or 1))
+    scaled = hessian / np.outer(sizes, sizes)
+    step = np.linalg.solve(scaled + _FLAT * np.eye(sizes.size), gradient / sizes) / sizes
+    return -step, bool(np.linalg.eigvals(scaled).real.min() > -1e-4)
+
+
+def _are_tied(effects: np.ndarray) -> np.ndarray:
+    """Whether a value has no effect, or the others can make up for nearly all of it.
+
+    The measure is how many times less sharply it is determined than it would be alone: the root
+    of its variance inflation factor.
+    """
+    sizes = np.linalg.norm(effects, axis=0)
+    has_effect = sizes > _NO_EFFECT
+    directions = effects / np.where(has_effect, sizes, np.inf)
+    inverse = np.linalg.inv(directions.T @ directions + 1e-10 * np.eye(sizes.size))
+    return np.asarray(np.diag(inverse) > _MOST_INFLATION**2)

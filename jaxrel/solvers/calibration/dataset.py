@@ -1,0 +1,91 @@
+"""The results of many calibrations as one Dataset, which says how to compute it again."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jaxrel.errors import InputError
+from jaxrel.quantities.calibration import declared
+from jaxrel.solvers.calibration.fitting import Fit
+from jaxrel.solvers.calibration.reading import Calibration
+from jaxrel.solvers.grid.dataset import attributes
+from jaxrel.standards.periods import ANNUAL_NAMES, annual_index, with_periods
+from jaxrel.status import SOLVED, Status
+from jaxrel.study.axes import free_names
+
+# What one calibration gives: for each name, its own dimensions and its values.
+Cell = dict[str, tuple[tuple[Hashable, ...], Any]]
+
+HAVE_VALUES = (*SOLVED, Status.INDETERMINATE)
+
+_KEPT_IN_FAILURE = ("status", "_start", "_history", "_published")
+
+
+def fitted(name: str, dims: tuple[Hashable, ...], path: np.ndarray, statuses: Any) -> Cell:
+    return {
+        name: (dims, path[-1]),
+        f"{name}_status": (dims, statuses),
+        f"{name}_history": (("step", *dims), path),
+    }
+
+
+def summary(found: Fit, status: Status) -> Cell:
+    return {
+        "status": ((), status),
+        "loss": ((), found.convergence.loss),
+        "loss_start": ((), found.before.loss),
+        "loss_history": (("step",), found.history),
+    }
+
+
+def as_dataset(
+    calibration: Calibration,
+    axes: Mapping[Hashable, int],
+    coordinates: Mapping[Hashable, xr.Variable],
+    cells: Sequence[Cell],
+) -> xr.Dataset:
+    steps = max(len(cell["loss_history"][1]) for cell in cells)
+    variables = {}
+    for name in sorted(cells[0], key=lambda name: name.endswith(("status", "_history"))):
+        values = np.stack([_stored(name, cell, steps) for cell in cells])
+        variables[name] = xr.Variable(
+            (*axes, *cells[0][name][0]),
+            values.reshape((*axes.values(), *values.shape[1:])),
+            declared(name).attributes,
+        )
+    renamed = free_names(coordinates, [*variables, "step"])
+    for key in renamed:
+        if "heading" not in coordinates[key].attrs:
+            raise InputError(f"{key} is the name of a result. Rename the parameter.")
+    labelled = {renamed.get(name, name): values for name, values in coordinates.items()}
+    labelled["step"] = xr.Variable("step", np.arange(steps), declared("step").attributes)
+    own = {"kind": "calibration", "problem": calibration.keys.problem, "aim": calibration.keys.aim}
+    if calibration.keys.problem == "classes":
+        own["aim"] = "cost"
+    stated = attributes(calibration.study, calibration.as_toml()) | own
+    result = xr.Dataset(variables, labelled, stated)
+    load_rate = result.variables.get("load_rate")
+    if load_rate is None or (load_rate == 1).all() or calibration.keys.problem == "optima":
+        return with_periods(result)
+    for name, annual in ANNUAL_NAMES.items():
+        if (
+            name in variables
+            and annual not in result
+            and set(load_rate.dims) <= set(result[name].dims)
+        ):
+            index = annual_index(variables[name], load_rate)
+            result[annual] = index.dims, index.values, declared(annual).attributes
+    return with_periods(result, load_rate.values)
+
+
+def _stored(name: str, cell: Cell, steps: int) -> np.ndarray:
+    """Histories are filled up with NaN, and a calibration that failed gives no answer."""
+    values, status = np.asarray(cell[name][1]), cell["status"][1]
+    if name.endswith("status"):
+        is_overruled = status not in HAVE_VALUES and name != "case_status"
+        return np.where(is_overruled, status, values).astype(np.int8)
+    if name.endswith("_history"):
+        return np.concatenate([values, np.full((steps - len(values), *values.shape[1:]), np.nan)])
+    return values if status in HAVE_VALUES or name.endswith(_KEPT_IN_FAILURE) else values * np.nan

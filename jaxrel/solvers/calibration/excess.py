@@ -1,0 +1,123 @@
+"""What designing by classes costs over a map, beyond designing each cell at its own optimum.
+
+The cells are joined linearly, so a limit may fall between two and the loss is smooth in it.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrel.economics.assessment import cost_and_beta
+from jaxrel.economics.costs import Costs
+from jaxrel.numerics.spacing import is_log_spaced
+from jaxrel.reliability.analysis import Analysis
+from jaxrel.standards import LIMITS, table
+
+
+class Axis(NamedTuple):
+    """A position runs from 0 at the first value to 1 at the last, in equal steps."""
+
+    name: str
+    values: np.ndarray
+
+    @property
+    def is_log(self) -> bool:
+        return is_log_spaced(self.values)
+
+    def values_at(self, positions: np.ndarray) -> np.ndarray:
+        scaled = np.interp(positions, self._positions, self._scaled(self.values))
+        return np.asarray(np.exp(scaled) if self.is_log else scaled)
+
+    def positions_of(self, values: np.ndarray) -> np.ndarray:
+        scaled = self._scaled(self.values)
+        return np.asarray(np.interp(self._scaled(values), scaled, self._positions))
+
+    @property
+    def _positions(self) -> np.ndarray:
+        return np.linspace(0, 1, self.values.size)
+
+    def _scaled(self, values: np.ndarray) -> np.ndarray:
+        return np.log(values) if self.is_log else values
+
+
+class Map(NamedTuple):
+    parameters: Mapping[str, np.ndarray]
+    cost_opt: np.ndarray
+    weights: np.ndarray
+
+
+@dataclass(frozen=True)
+class ClassLoss:
+    """The weighted mean of T − T_opt. `counts` has the number of classes on each axis."""
+
+    analysis: Analysis
+    costs: Costs
+    counts: tuple[int, ...]
+
+    def split(self, x: Any) -> list[Any]:
+        """The limits on each axis, and then the classes' designs."""
+        ends = np.cumsum([0, *self.counts]) - np.arange(len(self.counts) + 1)
+        limits = [x[start:stop] for start, stop in pairwise(ends)]
+        return [*limits, x[ends[-1] :].reshape(self.counts)]
+
+    def __call__(self, x: Array, data: Map) -> tuple[Array, Array, Array]:
+        *limits, designs = self.split(x)
+        masses = jnp.asarray(data.weights)
+        for axis, (ends, size) in enumerate(zip(limits, data.weights.shape, strict=True)):
+            shape = np.ones((2, len(limits)), int)
+            shape[:, axis] = ends.size + 1, size
+            masses = masses * _shares(ends, size).reshape(shape.ravel())
+        masses = (masses / masses.sum()).reshape(designs.size, *data.weights.shape)
+
+        def of_class(p: Array, mass: Array) -> tuple[Array, Array]:
+            cost, beta = cost_and_beta(self.costs, self.analysis, {**data.parameters, "p": p})
+            return (mass * (cost - data.cost_opt)).sum(), beta
+
+        losses, targets = jax.vmap(of_class)(designs.ravel(), masses)
+        # The target of a class that is empty has no weight, and so is found to be indeterminate.
+        positions = x[: x.size - designs.size]
+        weights = jnp.append(jnp.ones_like(positions), masses.reshape(designs.size, -1).sum(1))
+        return losses.sum(), jnp.append(positions, targets), weights
+
+
+def _shares(limits: Array, size: int) -> Array:
+    """How much of each cell's hat function lies in each class."""
+    edges = jnp.concatenate([jnp.zeros(1), jnp.sort(limits), jnp.ones(1)]) * (size - 1)
+    past = edges[:, None] - jnp.arange(size)
+    below = (jnp.maximum(1 - jnp.abs(past), 0) ** 2 - 1) * jnp.where(past < 0, 0.5, -0.5)
+    return jnp.diff(below, axis=0)
+
+
+# A table of `jaxrel.standards`, and the limits of its consequence classes.
+_TABLES = {"jcss": "consequence", "way-serviceability": "serviceability"}
+_COST_LIMITS = ("fischer", "steenbergen")
+
+
+class Published(NamedTuple):
+    """The inner limits on each axis, and the targets. The outer classes reach to the map's ends."""
+
+    name: str
+    limits: tuple[np.ndarray, ...]
+    beta: np.ndarray
+
+
+def published_tables(axes: Sequence[str]) -> list[Published]:
+    found = []
+    for name, consequences in _TABLES.items():
+        for costs in _COST_LIMITS:
+            by_axis = {
+                LIMITS[key].parameter: (dim, np.array(LIMITS[key].edges[1:-1]))
+                for key, dim in ((costs, "cost_class"), (consequences, "consequence_class"))
+            }
+            if set(axes) == set(by_axis):
+                dims, limits = zip(*(by_axis[axis] for axis in axes), strict=True)
+                found.append(
+                    Published(f"{name}-{costs}", limits, table(name).beta.transpose(*dims).values)
+                )
+    return found

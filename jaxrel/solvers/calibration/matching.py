@@ -1,0 +1,130 @@
+"""Free parameters fitted over weighted cases: what a code implies, and its partial factors."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice, product
+
+import numpy as np
+import xarray as xr
+
+from jaxrel.solvers.calibration.dataset import Cell, fitted, summary
+from jaxrel.solvers.calibration.fitting import Bounds, Fit, OptimiserSettings, fit, sample_at
+from jaxrel.solvers.calibration.free import Free
+from jaxrel.solvers.calibration.grid import CalibrationGrid
+from jaxrel.solvers.calibration.losses import CaseLoss, Data
+from jaxrel.status import Status, is_solved
+from jaxrel.study.axes import free_names
+
+_AGREEMENT = 1e-5  # of β
+_NEAR, _FAR = 0.01, 0.5  # the codes' classes lie about 0.5 apart
+_MOST_CORNERS = 256
+
+
+@dataclass(frozen=True)
+class Matching:
+    grid: CalibrationGrid
+    loss: CaseLoss
+    free: tuple[Free, ...]
+    search: OptimiserSettings
+
+    @property
+    def coordinates(self) -> dict[Hashable, xr.Variable]:
+        moving = dict(self.loss.derived)
+        renamed: dict[Hashable, str] = {free.name: f"{free.name}_start" for free in self.free}
+        groups = {f.groups.dims[0]: f.groups for f in self.free if f.groups is not None}
+        renamed |= free_names(self.grid.coordinates, [*renamed.values(), *groups])
+        given = {renamed.get(k, k): c for k, c in self.grid.coordinates.items() if k not in moving}
+        return given | groups
+
+    def solve(self, parameters: Mapping[str, np.ndarray]) -> Cell:
+        loss, data = self.loss, self.data(parameters)
+        beta_start, _ = loss.checked(self.start, data)
+        for uses_plain_hlrf in (True, False) if loss.may_use_plain_hlrf else (False,):
+            loss = replace(loss, uses_plain_hlrf=uses_plain_hlrf)
+            found = fit(loss, data, self.start, self._bounds, self.search)
+            beta, statuses = loss.checked(found.values, data)
+            is_confirmed = np.abs(found.convergence.signal - beta) < _AGREEMENT
+            began_alike = np.allclose(found.before.signal, beta_start, 0, _AGREEMENT, True)
+            if began_alike and (is_confirmed | ~is_solved(statuses)).all():
+                break
+        statuses = np.where(is_solved(statuses) & ~is_confirmed, Status.NOT_CONVERGED, statuses)
+
+        status = found.convergence.status
+        results = {"beta": beta, "beta_mean": data.weights @ beta}
+        if not is_solved(statuses).all():
+            status = Status(statuses[~is_solved(statuses)][0])
+        elif status == Status.OK and (statuses == Status.AT_BOUND).any():
+            status = Status.AT_BOUND
+        if "beta_target" in data.fixed and loss.penalty:
+            results["residual"] = beta - data.fixed["beta_target"]
+            if is_solved(statuses).all():
+                gaps = self._gaps(loss, data, [beta_start, beta])
+                statuses = np.where(gaps > _NEAR, Status.UNREACHABLE, statuses)
+                status = Status.UNREACHABLE if (gaps[data.weights > 0] > _FAR).all() else status
+
+        starts = {"beta_start": beta_start, "beta_mean_start": data.weights @ beta_start}
+        by_case = results | starts | {"case_status": statuses}
+        return (
+            self._fitted(found)
+            | summary(found, status)
+            | {name: (("case",) * np.ndim(value), value) for name, value in by_case.items()}
+        )
+
+    def data(self, parameters: Mapping[str, np.ndarray]) -> Data:
+        slots = {
+            f.name: f.slots + part.start for f, part in zip(self.free, self._parts, strict=True)
+        }
+        moving = {*slots, *dict(self.loss.derived), "weight"}
+        fixed = {k: v.squeeze() for k, v in parameters.items() if k not in moving}
+        weights = np.broadcast_to(parameters["weight"], self.grid.inner["case"])
+        return Data(fixed, slots, weights / weights.sum())
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        return np.concatenate([free.start for free in self.free])
+
+    @cached_property
+    def _bounds(self) -> Bounds:
+        return Bounds(
+            self._spread([free.lower for free in self.free]),
+            self._spread([free.upper for free in self.free]),
+        )
+
+    @cached_property
+    def _parts(self) -> list[slice]:
+        ends = np.cumsum([free.start.size for free in self.free])
+        return [slice(end - f.start.size, end) for f, end in zip(self.free, ends, strict=True)]
+
+    def _spread(self, one_each: list[float]) -> np.ndarray:
+        return np.repeat(np.array(one_each, float), [free.start.size for free in self.free])
+
+    def _fitted(self, found: Fit) -> Cell:
+        cell = Cell()
+        for free, part in zip(self.free, self._parts, strict=True):
+            dims, at = ((), part.start) if free.groups is None else (free.groups.dims, part)
+            cell |= fitted(free.name, dims, found.path[:, at], found.convergence.statuses[at])
+        return cell
+
+    def _gaps(self, loss: CaseLoss, data: Data, betas: list[np.ndarray]) -> np.ndarray:
+        """How far each case's target lies beyond every β of the cases that share it.
+
+        These are taken at the start, at the fit and, if need be, at the corners of the bounds.
+        """
+        targets = np.broadcast_to(data.fixed["beta_target"], data.weights.size)
+        distinct, groups = np.unique(targets, return_inverse=True)
+        lowest, highest = np.full((2, distinct.size), [[np.inf], [-np.inf]])
+
+        def gaps_with(beta: np.ndarray) -> np.ndarray:
+            np.minimum.at(lowest, groups, beta)
+            np.maximum.at(highest, groups, beta)
+            return np.asarray(np.maximum(lowest - distinct, distinct - highest)[groups])
+
+        for beta in betas:
+            gaps = gaps_with(np.where(np.isnan(beta), betas[-1], beta))
+        corners = product(*((free.lower, free.upper) for free in self.free))
+        for corner in islice(corners, _MOST_CORNERS):
+            if not (gaps > _NEAR).any():
+                break
+            gaps = gaps_with(sample_at(loss, data, self._spread(list(corner))).signal)
+        return np.where(np.isnan(gaps), 0, gaps)  # where a corner fails, nothing is known

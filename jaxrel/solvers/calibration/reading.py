@@ -1,0 +1,119 @@
+"""A calibration, from a study with a `[calibration]` table and the changes made to it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+import xarray as xr
+
+from jaxrel.errors import InputError
+from jaxrel.files.results import RESULT_SUFFIXES, open_result
+from jaxrel.files.validation import check_nesting
+from jaxrel.problem.objectives import OBJECTIVES
+from jaxrel.problem.problem import Objective, has_one_period
+from jaxrel.reliability.methods import method_named
+from jaxrel.solvers.calibration.fitting import OptimiserSettings
+from jaxrel.solvers.calibration.settings import CalibrationKeys
+from jaxrel.study.sources import Document, StudySource, read_document
+from jaxrel.study.study import Study, had_function, named_in_errors, read_study, without_functions
+
+
+def objectives_taken() -> list[Objective]:
+    return [
+        each for each in OBJECTIVES.values() if each.finds == "optimum" and has_one_period(each)
+    ]
+
+
+@dataclass(frozen=True)
+class Calibration:
+    study: Study
+    keys: CalibrationKeys
+    changed: frozenset[str]
+
+    @property
+    def search(self) -> OptimiserSettings:
+        optimiser = None if self.keys.optimiser == "lbfgs" else self.keys.optimiser
+        return OptimiserSettings(
+            optimiser, self.keys.start_count, self.keys.steps, self.study.settings.seed
+        )
+
+    def as_toml(self) -> str:
+        table = tomli_w.dumps({"calibration": without_functions(self.keys.written())})
+        return f"{self.study.as_toml()}\n{table}"
+
+
+def read_calibration(
+    source: StudySource | None, changes: Mapping[str, Any], place: str = "{}"
+) -> Calibration:
+    """`changes` has the table's keys, the study's keys and parameters alike."""
+    check_nesting(changes)
+    document = Document({}) if source is None else _document(source)
+    own = {name: value for name, value in changes.items() if _is_own(name)}
+    others = {name: value for name, value in changes.items() if name not in own}
+    with named_in_errors(document.name):
+        keys = _read_keys(document.keys.get("calibration"), own)
+        reads = ("weight", "beta_target", *keys.free, *keys.penalty_formula().names)
+
+    # Unless a study says otherwise, its answers get the search for design points from many starts.
+    rest = {"thorough": True} | {k: v for k, v in document.keys.items() if k != "calibration"}
+    reads = tuple(name for name in reads if name != "beta")
+    study = read_study(document._replace(keys=rest), others, place, reads)
+    with study.located():
+        for key in ("outputs", "gradients", "design", "resistance_left"):
+            if getattr(study.settings, key):
+                raise InputError(f"{key} has no use in a calibration. Remove it.")
+        if study.settings.objective not in (names := [each.name for each in objectives_taken()]):
+            choices = " or ".join(f'"{name}"' for name in names)
+            raise InputError(
+                f"objective is {study.settings.objective!r}, but a calibration takes {choices}, "
+                "or a total_cost of your own."
+            )
+        if method_named(study.settings.method).is_sampled:
+            raise InputError(
+                'a calibration needs a smooth β. Use method "form", "sorm" or "exact".'
+            )
+    return Calibration(study, keys, frozenset(k.removeprefix("parameters.") for k in others))
+
+
+def _document(source: StudySource) -> Document:
+    if isinstance(source, xr.Dataset):
+        # A fitted value has its parameter's name, and the parameter as it was given another.
+        fitted = [name for name in source.data_vars if f"{name}_start" in source.coords]
+        return read_document(source.drop_vars(fitted).rename({f"{k}_start": k for k in fitted}))
+    if Path(source).suffix.lower() in RESULT_SUFFIXES:
+        with open_result(source) as result:
+            return _document(result)._replace(name=str(source))
+    return read_document(source)
+
+
+def _is_own(name: str) -> bool:
+    return name.partition(".")[0] in ("calibration", *CalibrationKeys.model_fields)
+
+
+def _read_keys(table: object, changes: Mapping[str, Any]) -> CalibrationKeys:
+    if table is None and "problem" not in changes:
+        raise InputError("this study has no [calibration] table. Add one, or use `jaxrel run`.")
+    if not isinstance(table, Mapping | None):
+        raise InputError("calibration must be a table: [calibration], and a line for each key.")
+    written, grouped = dict(table or {}), set()
+    for name, value in changes.items():
+        key, _, entry = name.removeprefix("calibration.").partition(".")
+        value = {entry: value} if entry else value
+        if key == "per" and isinstance(value, Mapping):
+            grouped |= set(value)
+        old = written.get(key)
+        is_added = (entry or key == "bounds") and isinstance(value, Mapping)
+        written[key] = {**old, **value} if is_added and isinstance(old, Mapping) else value
+    for key, value in written.items():
+        if had_function(value):
+            raise InputError(
+                f"calibration.{key} was a Python object, which a file cannot hold. "
+                f"Give it again, as in jaxrel.calibrate(result, {key}=...)."
+            )
+    keys = CalibrationKeys.read(written, "calibration")
+    keys.check()
+    if fixed := sorted(grouped - set(keys.free)):
+        raise InputError(f"calibration.per names {fixed[0]}, which is not free. Add it to free.")
+    return keys

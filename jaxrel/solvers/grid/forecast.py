@@ -1,0 +1,103 @@
+"""What a run would take, from timing a few small parts of it."""
+
+import math
+import timeit
+import warnings
+from dataclasses import dataclass
+
+import psutil
+
+from jaxrel.engine.grid import Execution
+from jaxrel.errors import InputError, JaxrelWarning
+from jaxrel.files.results.files import CSV_GROWTH
+from jaxrel.files.results.tiling import Region, Tiling, shape_of
+from jaxrel.quiet import notices_held
+from jaxrel.solvers.grid.options import Options
+from jaxrel.solvers.grid.plan import Plan
+from jaxrel.solvers.grid.resources import (
+    check_disk,
+    check_memory,
+    disk_bytes,
+    memory_needed,
+    size_in_words,
+)
+from jaxrel.solvers.grid.tile_plan import TilePlan, count_curves, curve_axes, plan_tiles
+
+_LONG_ENOUGH, _TOO_LONG = 0.25, 2.0  # seconds, for a timing to mean something and to wait for
+_TILES_IN_MEMORY = 3  # one computed, one written, and the copies on the way
+_TIME_UNITS = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60))
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Sizes are in bytes. `seconds` is the computing by one process like this one."""
+
+    cells: int
+    curves: int
+    memory: int
+    disk: int
+    seconds: float
+
+    def __str__(self) -> str:
+        return (
+            f"cells   {self.cells:,}\n"
+            f"curves  {self.curves:,}\n"
+            f"memory  about {size_in_words(self.memory)}\n"
+            f"disk    about {size_in_words(self.disk)}\n"
+            f"time    about {_duration(self.seconds)} of computing on this machine"
+        )
+
+
+def forecast(plan: Plan, options: Options) -> Forecast:
+    """Warns if the run would be refused here: it may be meant for a larger machine."""
+    execution = Execution(options.local_execution.device, options.execution.block_size)
+    tile_plan = plan_tiles(plan, execution, options.contents)
+    with notices_held():
+        seconds = plan.cells * _seconds_per_cell(plan, execution, tile_plan)
+
+    disk = disk_bytes(tile_plan, options.output, options.contents)
+    try:
+        if options.output is not None:
+            check_disk(plan, options.output, disk)
+        if not options.streams:
+            check_memory(plan)
+    except InputError as error:
+        warnings.warn(str(error), JaxrelWarning, stacklevel=2)
+
+    memory = psutil.Process().memory_info().rss
+    if options.streams:
+        memory += _TILES_IN_MEMORY * math.prod(tile_plan.tiling.tile) * tile_plan.computed_bytes
+    else:
+        memory += memory_needed(plan.cells * tile_plan.computed_bytes)
+    disk *= CSV_GROWTH if options.output and not options.streams else 1
+    return Forecast(plan.cells, count_curves(plan), memory, disk, seconds)
+
+
+def _seconds_per_cell(plan: Plan, execution: Execution, tile_plan: TilePlan) -> float:
+    """Parts of a tile's make, with more and more curves until the time grows with them.
+
+    Before that it is mostly the time of batches that are nearly empty.
+    """
+
+    def seconds(region: Region) -> float:
+        """The quicker of two, since a part may be the first to need some kernel."""
+        return min(timeit.repeat(lambda: plan.compute(execution, region), repeat=2, number=1))
+
+    most_cells, curves, before = math.prod(tile_plan.tiling.tile), 4, math.inf
+    while True:
+        parts = Tiling.sharing(plan.shape, curve_axes(plan), most_cells, curves)
+        taken = seconds(parts.region(parts.count // 2))
+        is_largest = curves >= most_cells or parts.tile == tile_plan.tiling.tile
+        if is_largest or taken > min(max(_LONG_ENOUGH, 2.5 * before), _TOO_LONG):
+            break
+        curves, before = 4 * curves, taken
+    others = {parts.count * sixth // 6 for sixth in (1, 5)} - {parts.count // 2}
+    taken += sum(seconds(parts.region(number)) for number in others)
+    return taken / sum(math.prod(shape_of(parts.region(n))) for n in (*others, parts.count // 2))
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in _TIME_UNITS:
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{max(1, seconds):.0f} s"

@@ -1,0 +1,102 @@
+"""A problem, laid out on its grid and cut into stages. Once there is a plan, the input is good."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from jaxrel.engine.batches import Results
+from jaxrel.engine.grid import Execution, Grid
+from jaxrel.errors import InputError
+from jaxrel.files.results.tiling import Region, shape_of
+from jaxrel.problem.checks import check_model
+from jaxrel.problem.making import stages_of
+from jaxrel.problem.problem import Problem, has_design
+from jaxrel.problem.stage import Job, Stage
+from jaxrel.solvers.grid.gradients import Gradients, plan_gradients
+from jaxrel.study.axes import lay_out
+from jaxrel.study.study import Study
+
+
+@dataclass(frozen=True)
+class Plan:
+    study: Study  # with the defaults that it uses written in
+    problem: Problem
+    sizes: Mapping[Hashable, int]
+    coordinates: Mapping[Hashable, xr.Variable]
+    grid: Grid
+    stages: tuple[Stage, ...]
+    gradients: Gradients
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.sizes.values())
+
+    @property
+    def cells(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def events_a_year(self) -> np.ndarray:
+        """How many of the periods that `beta_opt` or `beta` is for make up a year."""
+        return self.grid.fields["load_rate"] if self.problem.reports_per_event else np.ones(())
+
+    @property
+    def results(self) -> list[str]:
+        """The names that a run may give."""
+        declared = (
+            name for stage in self.stages for name in (*stage.results, *stage.yearly_results)
+        )
+        prefix = f"d{self.problem.objective.index}_d_"
+        return [*declared, *(prefix + name for name in self.gradients.asked), "status"]
+
+    def compute(self, execution: Execution, region: tuple[slice, ...] = ()) -> Results:
+        """The results over a region, or over all. Each broadcasts to the region's shape."""
+        grid, results = self.grid.region(region), Results()
+        for stage in self.stages:
+            job = Job(grid, execution, self.gradients.direct, results, self.grid.fields)
+            with np.errstate(all="ignore"):
+                results = results | stage.compute(job)
+        results = self.gradients.chained(results, grid)
+        assert not (unknown := set(results) - set(self.results)), f"no stage declares {unknown}"
+        return results
+
+    def compute_reporting(
+        self, execution: Execution, region: Region, progress: Callable[[int], None]
+    ) -> Results:
+        """`progress` is told the cells done. That only rises, though each stage passes over all."""
+        cells, passes = math.prod(shape_of(region)), 0
+
+        def within_pass(done: int, total: int) -> None:
+            nonlocal passes
+            progress(min(cells - 1, int(cells * (passes + done / total) / len(self.stages))))
+            passes += done == total
+
+        results = self.compute(replace(execution, progress=within_pass), region)
+        progress(cells)
+        return results
+
+
+def make_plan(study: Study) -> Plan:
+    problem = study.problem
+    with study.located():
+        stages = stages_of(problem)
+    reads = dict.fromkeys(name for stage in stages for name in stage.reads)
+    defaults = {name: value for stage in stages for name, value in stage.defaults.items()}
+    parameters = lay_out(study, reads, defaults)
+    study, fields = parameters.study, dict(parameters.fields)
+    if study.has_load_rate and not problem.counts_events:  # a function's default argument set it
+        return make_plan(study)
+
+    with study.located():
+        for design in problem.extreme_designs(fields):
+            check_model(study.model, fields | design)
+            for stage in stages:
+                stage.check(fields | design)
+        if study.settings.gradients and not has_design(problem.objective):
+            raise InputError("gradients are not available for this objective. Remove the key.")
+        gradients = plan_gradients(study.settings.gradients, stages[0].reads, parameters.used)
+    grid = Grid.of(fields)
+    return Plan(study, problem, parameters.sizes, parameters.coordinates, grid, stages, gradients)

@@ -1,0 +1,116 @@
+"""Whether a result fits in memory, and on its disk."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from jaxrel.errors import InputError
+from jaxrel.files.results import check_output
+from jaxrel.problem.years import padded_years
+from jaxrel.solvers.grid.options import Contents
+from jaxrel.solvers.grid.plan import Plan
+from jaxrel.solvers.grid.tile_plan import TilePlan
+
+_WORKING_BYTES = 2**27  # at most, for the blocks being solved and the rows being written as CSV
+
+
+def estimated_bytes(plan: Plan) -> int:
+    """Of all the results, roughly, from the plan alone."""
+    by_year = sum(len(stage.yearly_results) for stage in plan.stages)
+    years = padded_years(plan.grid.fields["life"]) if by_year else 0
+    return 8 * plan.cells * (len(plan.results) + by_year * years)
+
+
+def memory_needed(result_bytes: int) -> int:
+    """By a run that holds its whole result, beyond what the process has already."""
+    return 2 * result_bytes + min(result_bytes, _WORKING_BYTES)
+
+
+def check_memory(plan: Plan) -> None:
+    needed, (free, where) = memory_needed(estimated_bytes(plan)), free_memory()
+    if needed > free:
+        with plan.study.located():
+            raise InputError(
+                f"the grid {' × '.join(f'{dim} {n}' for dim, n in plan.sizes.items())} has "
+                f"{plan.cells:,} cells and needs about {size_in_words(needed)} of memory, but "
+                f"{size_in_words(free)} are free {where}. Take fewer values on an axis, or give "
+                "an output that ends in .nc or .zarr, which is written piece by piece."
+            )
+
+
+def disk_bytes(tile_plan: TilePlan, output: Path | None, contents: Contents) -> int:
+    """At most. Compressing netCDF needs the plain file beside the compressed one for a while."""
+    is_copied = contents.compress and output is not None and output.suffix.lower() == ".nc"
+    return tile_plan.tiling.stored_cells * tile_plan.stored_bytes * (2 if is_copied else 1)
+
+
+def check_disk(plan: Plan, output: Path, size: int) -> None:
+    with plan.study.located():
+        check_output(output, size)
+
+
+def check_disk_at_a_glance(plan: Plan, output: Path, contents: Contents, written: int) -> None:
+    """Refuse a grid for which not even a byte a cell is free, without compiling anything."""
+    if plan.cells - written > shutil.disk_usage(output.resolve().parent).free:
+        size = plan.cells * (1 + 8 * len(contents.only - {"status"}))
+        size = size if contents.only else estimated_bytes(plan)
+        check_disk(plan, output, max(plan.cells, size // (2 if contents.float32 else 1)))
+
+
+def size_in_words(size: float) -> str:
+    for unit in ("KiB", "MiB", "GiB", "TiB"):
+        size /= 1024
+        if size < 1024 or unit == "TiB":
+            break
+    return f"{size:,.1f} {unit}"
+
+
+_MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
+# By controller, which is unnamed in cgroups v2: the limit, the use, and the part of that use
+# which is cached files and is given up on demand.
+_CGROUP_NAMES = {
+    "": ("memory.max", "memory.current", "inactive_file"),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+}
+
+
+def free_memory() -> tuple[int, str]:
+    """The bytes, and words for what limits them."""
+    limits = [
+        (psutil.virtual_memory().available, "on this machine"),
+        *((left, "under ulimit") for left in _left_by_ulimit()),
+        *((left, "in this container or job") for left in _left_by_cgroups()),
+    ]
+    free, where = min(limits)
+    return max(0, free), where
+
+
+def _left_by_ulimit() -> Iterator[int]:
+    if not hasattr(psutil, "RLIMIT_AS"):  # Windows has no such limits, and macOS enforces none
+        return
+    process = psutil.Process()
+    used = process.memory_info()
+    for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+        if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+            yield limit - taken
+
+
+def _left_by_cgroups() -> Iterator[int]:
+    """Docker, Kubernetes and SLURM set their limits on a process's group, or on one above it."""
+    for line in _MEMBERSHIP.read_text().splitlines() if _MEMBERSHIP.exists() else ():
+        _, controller, path = line.split(":", 2)
+        if controller in _CGROUP_NAMES:
+            group = Path(path.lstrip("/"))
+            for level in (group, *group.parents):
+                with suppress(OSError, ValueError):  # no limit: the file is missing or says "max"
+                    yield _left_in(_CGROUPS / controller / level, *_CGROUP_NAMES[controller])
+
+
+def _left_in(group: Path, limit: str, usage: str, cached: str) -> int:
+    left = int((group / limit).read_text()) - int((group / usage).read_text())
+    statistics = dict(map(str.split, (group / "memory.stat").read_text().splitlines()))
+    return left + int(statistics.get(cached, 0))

@@ -1,0 +1,72 @@
+"""A digest of all that decides a result's contents, which tells whether a run may be resumed."""
+
+import hashlib
+import json
+import re
+import secrets
+from collections.abc import Collection
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+
+from jaxrel.formulas import Formula, formula
+from jaxrel.solvers.grid.options import Contents
+from jaxrel.solvers.grid.plan import Plan
+from jaxrel.study.models import written_model
+
+_LOCATION = re.compile(r'^#loc.*\n| loc\((#loc\d*|unknown|"[^"]*")\)', re.MULTILINE)
+
+
+def fingerprint(
+    plan: Plan, contents: Contents, template: xr.Dataset, corrections: Collection[str]
+) -> str:
+    """Settings at their defaults are left out, so that a later release may add some."""
+    study = plan.study
+    given = {name: entry.value for name, entry in study.parameters.items()}
+    # A derived parameter counts by its formula, as its last digit may differ between machines.
+    derived = {name: value for name, value in given.items() if isinstance(value, Formula)}
+    facts: dict[str, Any] = {
+        "model": written_model(study.model),
+        "settings": study.settings.model_dump(exclude_defaults=True),
+        "sizes": [[str(dim), size] for dim, size in plan.sizes.items()],
+        "coordinates": sorted(
+            [str(name), derived.get(str(name), variable)]
+            for name, variable in plan.coordinates.items()
+        ),
+        "results": sorted([name, str(v.dtype), v.shape] for name, v in template.data_vars.items()),
+        "compress": contents.compress,
+    }
+    if corrections:  # a study that none concerns keeps the fingerprint that it always had
+        facts["corrections"] = sorted(corrections)
+    return _digest(json.dumps(facts, default=_plain).encode())
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, xr.Variable):
+        is_number = value.dtype.kind in "iuf"
+        values = value.values.astype("<f8") if is_number else value.values.astype(str)
+        data = values.tobytes() if is_number else json.dumps(values.tolist()).encode()
+        return [list(map(str, value.dims)), _digest(data)]
+    if isinstance(value, Formula):
+        return value.source
+    if callable(value):
+        return _program(formula(value))
+    return np.asarray(value).tolist()
+
+
+def _program(function: Formula) -> list[Any]:
+    """What a Python function computes, whatever helpers, globals and tables it does that with."""
+    # Only an exported program has its tables in it. The lambda keeps JAX from using an old trace.
+    export = jax.export.export(jax.jit(lambda values: function(values)), platforms=["cpu"])
+    try:
+        with jax.enable_x64():
+            text = _LOCATION.sub("", export(dict.fromkeys(function.names, 1.0)).mlir_module())
+    except (NotImplementedError, ValueError):  # it calls out of JAX, to do who knows what
+        text = secrets.token_hex()
+    return [function.names, dict(function.defaults), _digest(text.encode())]
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()

@@ -1,0 +1,68 @@
+"""From keywords to the values of a function, and from one case to arrays of them."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxrel.errors import InputError, suggestion
+from jaxrel.numerics.control import require_float64
+from jaxrel.quantities import PARAMETERS, describe
+
+Result = TypeVar("Result")
+
+_DEFAULTS = {k: q.default for k, q in PARAMETERS.items() if isinstance(q.default, int | float)}
+
+
+def values_for(
+    names: Iterable[str], given: Mapping[str, ArrayLike], defaults: Mapping[str, float | str]
+) -> dict[str, Array]:
+    """What is not traced is checked against its range. A default may name another parameter."""
+    require_float64()
+    names = list(dict.fromkeys(names))
+    for name, value in given.items():
+        if name not in names:
+            raise InputError(f"{name} is not a parameter here. {suggestion(name, names)}")
+        if not is_traced(value):
+            describe(name).check(value)
+    own = {k: given.get(v) if isinstance(v, str) else v for k, v in defaults.items()}
+    values: dict[str, Any] = {**_DEFAULTS, **own, **given}
+    if missing := [name for name in names if values.get(name) is None]:
+        raise InputError(f"{missing[0]} has no default. Give it as a keyword.")
+    return {name: jnp.asarray(values[name], dtype=float) for name in names}
+
+
+def is_traced(value: object) -> bool:
+    return isinstance(value, jax.core.Tracer)
+
+
+def for_each_case(solve: Callable[..., Result], *setup: Any, values: dict[str, Array]) -> Result:
+    """`solve(*setup, values)`, compiled, and mapped over the shape that the values broadcast to."""
+    result: Result = _compiled(solve, setup, values)
+    return result
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _compiled(solve: Callable[..., Any], setup: tuple[Any, ...], values: dict[str, Array]) -> Any:
+    shape = jnp.broadcast_shapes(*(value.shape for value in values.values()))
+    if not shape:
+        return _one_case(solve, setup, values)
+    flat = {k: jnp.broadcast_to(v, shape).ravel() if v.ndim else v for k, v in values.items()}
+    axes = {name: 0 if value.ndim else None for name, value in flat.items()}
+    solved = jax.vmap(partial(_one_case, solve, setup), (axes,))(flat)
+    return jax.tree.map(lambda column: column.reshape(*shape, *column.shape[1:]), solved)
+
+
+def _one_case(solve: Callable[..., Any], setup: tuple[Any, ...], values: dict[str, Array]) -> Any:
+    """A NaN gets the gradient NaN in every parameter, also in those that it took no path from."""
+    every = sum(values.values())
+
+    def spoil(result: Array) -> Array:
+        is_float = jnp.issubdtype(result.dtype, jnp.floating)
+        return result + every * jnp.where(jnp.isnan(result), jnp.nan, 0) if is_float else result
+
+    return jax.tree.map(spoil, solve(*setup, values))

@@ -1,0 +1,137 @@
+"""Expected cost and its minimum, as differentiable functions."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxrel.economics import optimum as economics
+from jaxrel.economics.assessment import cost_and_beta
+from jaxrel.economics.costs import Costs
+from jaxrel.economics.design import Design
+from jaxrel.economics.optimum import Optimum
+from jaxrel.economics.several import optimum_of_several
+from jaxrel.errors import InputError
+from jaxrel.formulas import FormulaLike, Values
+from jaxrel.problem.design import guides
+from jaxrel.problem.making import make_problem
+from jaxrel.problem.problem import Problem
+from jaxrel.problem.years import check_load_of
+from jaxrel.reliability.analysis import Analysis
+from jaxrel.reliability.builtin import as_model
+from jaxrel.reliability.curve import curve
+from jaxrel.reliability.evaluator import BetaEvaluator
+from jaxrel.reliability.model import Model
+from jaxrel.solvers.one_case.broadcasting import for_each_case, is_traced, values_for
+
+_LONGEST_TRACED_LIFE = 1024  # years; a compiled program needs their number
+
+
+def expected_cost(
+    model: str | Model = "lognormal",
+    *,
+    objective: str = "renewal",
+    method: str = "form",
+    total_cost: FormulaLike | None = None,
+    construction_cost: FormulaLike | None = None,
+    resistance_left: FormulaLike | None = None,
+    precision: float = 0.01,
+    seed: int = 0,
+    **parameters: ArrayLike,
+) -> Array:
+    """The expected total cost T of the design `p`.
+
+    Args:
+        model: A `Model`, or "lognormal", "gumbel" or "permanent-variable".
+        objective: "renewal", "serviceability", "life-cycle" or "upgrade".
+        method: "form", "sorm", "exact" or "sampling".
+        total_cost: An expression or a function in `pf`, in place of the objective's sum.
+        construction_cost: The same in place of 1 + c1_c0·p.
+        resistance_left: Over the years, the share that a `loss` leaves, in place of 1 − loss.
+        precision: Of sampling: the coefficient of variation of Pf.
+        seed: Of sampling.
+        **parameters: `p`, and any that differ from their defaults. Arrays broadcast.
+
+    Returns:
+        T in units of C0, in the shape of the parameters. It is NaN where the method fails.
+
+    Example:
+        >>> round(float(expected_cost(p=4.861968, omega=0, u_c0=0)), 3)
+        1.154
+    """
+    keys = {key: value for key, value in locals().items() if key not in ("model", "parameters")}
+    problem, evaluator = _posed(as_model(model), parameters, keys)
+    names = (*evaluator.parameters, *problem.costs.parameters)
+    values = values_for(names, parameters, problem.defaults)
+    return for_each_case(_cost, evaluator, problem.costs, values=values)
+
+
+def optimum(
+    model: str | Model = "lognormal",
+    *,
+    objective: str = "renewal",
+    method: str = "form",
+    design: Mapping[str, Any] | None = None,
+    total_cost: FormulaLike | None = None,
+    construction_cost: FormulaLike | None = None,
+    resistance_left: FormulaLike | None = None,
+    precision: float = 0.01,
+    seed: int = 0,
+    **parameters: ArrayLike,
+) -> Optimum:
+    """The design of least expected cost: the global minimum between `p_min` and `p_max`.
+
+    Args:
+        model: A `Model`, or "lognormal", "gumbel" or "permanent-variable".
+        objective: "renewal", "serviceability", "life-cycle" or "upgrade".
+        method: "form", "sorm", "exact" or "sampling".
+        design: Design parameters in place of p, each as `(lower, upper)` or `{"values": [...]}`.
+        total_cost: An expression or a function in `pf`, in place of the objective's sum.
+        construction_cost: The same in place of 1 + c1_c0·p.
+        resistance_left: Over the years, the share that a `loss` leaves, in place of 1 − loss.
+        precision: Of sampling: the coefficient of variation of Pf.
+        seed: Of sampling.
+        **parameters: Those that differ from their defaults. Arrays broadcast.
+
+    Returns:
+        An `Optimum`, whose fields have the shape of the parameters and derivatives in them.
+
+    Example:
+        >>> import jax
+        >>> round(float(optimum(h_c0=3).beta), 4)
+        3.8093
+        >>> round(float(jax.grad(lambda h_c0: optimum(h_c0=h_c0).beta)(3.0)), 4)
+        0.0236
+    """
+    keys = {key: value for key, value in locals().items() if key not in ("model", "parameters")}
+    problem, evaluator = _posed(as_model(model), parameters, keys)
+    values = values_for(problem.parameters, parameters, problem.defaults)
+    if problem.design:
+        return for_each_case(_optimum_of_several, problem.analysis, problem.design, values=values)
+    return for_each_case(_optimum, evaluator, problem.costs, values=values)
+
+
+def _posed(model: Model, given: Values, keys: Mapping[str, Any]) -> tuple[Problem, BetaEvaluator]:
+    problem = make_problem(model, given, counts_events="load_rate" in given, **keys)
+    objective, life = problem.objective, given.get("life", 1)
+    if objective.finds != "optimum":
+        raise InputError(f'objective "{objective.name}" has no least cost. It is for `sweep`.')
+    if objective.is_over_years:
+        check_load_of(model, given)
+    elif "resistance_left" in problem.own:
+        raise InputError(f'resistance_left has no use with the objective "{objective.name}".')
+    return problem, problem.evaluator(_LONGEST_TRACED_LIFE if is_traced(life) else life)
+
+
+def _cost(evaluator: BetaEvaluator, costs: Costs, values: Values) -> Array:
+    return cost_and_beta(costs, evaluator, values)[0]
+
+
+def _optimum(evaluator: BetaEvaluator, costs: Costs, values: Values) -> Optimum:
+    return economics.optimum(costs, partial(curve, evaluator), values)
+
+
+def _optimum_of_several(analysis: Analysis, design: Design, values: Values) -> Optimum:
+    return optimum_of_several(design, guides(analysis)[0], analysis, values)

@@ -1,0 +1,191 @@
+"""Reliability, as differentiable functions."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxrel.formulas import FormulaLike, Values
+from jaxrel.numerics import normal
+from jaxrel.problem.years import check_load_of, deterioration_for
+from jaxrel.quantities import describe
+from jaxrel.reliability.ageing.lifetime import over_life
+from jaxrel.reliability.ageing.sources import YearByYear, resolved
+from jaxrel.reliability.ageing.survival import Ageing
+from jaxrel.reliability.analysis import Analysis
+from jaxrel.reliability.builtin import as_model, is_built_in
+from jaxrel.reliability.design_points.first_order import DesignPoint, named_design_point
+from jaxrel.reliability.design_points.locate import Effort, locate, locate_surely
+from jaxrel.reliability.evaluator import BetaEvaluator
+from jaxrel.reliability.methods import method_named
+from jaxrel.reliability.model import Model, defaults
+from jaxrel.solvers.one_case.broadcasting import for_each_case, values_for
+
+
+class YearlyIndices(NamedTuple):
+    """β along a last dimension of years. One beyond ±8 is not resolved, and is infinite.
+
+    Attributes:
+        annual: Of failing in each year, having stood until then.
+        cumulative: Of failing by the end of each year.
+
+    Example:
+        >>> annual, cumulative = yearly_indices(p=4, years=3)
+        >>> bool(cumulative[2] < annual[2])
+        True
+    """
+
+    annual: Array
+    cumulative: Array
+
+
+def reliability_index(
+    model: str | Model = "lognormal",
+    *,
+    method: str = "form",
+    precision: float = 0.01,
+    seed: int = 0,
+    **parameters: ArrayLike,
+) -> Array:
+    """The reliability index β = −Φ⁻¹(Pf) of a given design.
+
+    Args:
+        model: A `Model`, or "lognormal", "gumbel" or "permanent-variable".
+        method: "form", "sorm", "exact" or "sampling".
+        precision: Of sampling: the coefficient of variation of Pf.
+        seed: Of sampling.
+        **parameters: `p`, and any others that the model reads. Arrays broadcast.
+
+    Returns:
+        β for one load event, in the shape of the parameters. It is NaN where the method fails.
+
+    Example:
+        >>> round(float(reliability_index(p=4.861968)), 4)
+        3.8093
+    """
+    return _index(Analysis(as_model(model), method_named(method), precision, seed), parameters)
+
+
+def failure_probability(
+    model: str | Model = "lognormal",
+    *,
+    method: str = "form",
+    precision: float = 0.01,
+    seed: int = 0,
+    **parameters: ArrayLike,
+) -> Array:
+    """The probability of failure of a given design.
+
+    Args:
+        model: A `Model`, or "lognormal", "gumbel" or "permanent-variable".
+        method: "form", "sorm", "exact" or "sampling".
+        precision: Of sampling: the coefficient of variation of Pf.
+        seed: Of sampling.
+        **parameters: `p`, and any others that the model reads. Arrays broadcast.
+
+    Returns:
+        Pf in one load event, in the shape of the parameters. It is NaN where the method fails.
+
+    Example:
+        >>> f"{failure_probability(p=4.861968):.2e}"
+        '6.97e-05'
+    """
+    beta = reliability_index(model, method=method, precision=precision, seed=seed, **parameters)
+    return normal.cdf(-beta)
+
+
+def lifetime_index(
+    model: str | Model = "lognormal",
+    *,
+    life: ArrayLike,
+    method: str = "form",
+    precision: float = 0.01,
+    seed: int = 0,
+    **parameters: ArrayLike,
+) -> Array:
+    """β over a life without ageing. The years depend on each other through what does not renew.
+
+    Args:
+        model: A `Model`, or "lognormal", "gumbel" or "permanent-variable". Its load `renews`.
+        life: In years.
+        method: "form", "sorm", "exact" or "sampling".
+        precision: Of sampling: the coefficient of variation of Pf.
+        seed: Of sampling.
+        **parameters: `p`, and any others that the model reads. Arrays broadcast.
+
+    Returns:
+        β for the whole life, in the shape of the parameters. It is NaN where the method fails.
+
+    Example:
+        >>> round(float(lifetime_index(p=4.861968, life=50)), 2)
+        2.79
+    """
+    annual = Analysis(as_model(model), method_named(method), precision, seed)
+    check_load_of(annual.model, parameters)
+    return _index(over_life(annual), {**parameters, "life": life})
+
+
+def yearly_indices(
+    model: str | Model = "lognormal",
+    *,
+    years: int,
+    resistance_left: FormulaLike | None = None,
+    **parameters: ArrayLike,
+) -> YearlyIndices:
+    """β year by year, with any loss of resistance, repairs and trend in the load.
+
+    Args:
+        model: A `Model`, or "lognormal", "gumbel" or "permanent-variable". Its load `renews`.
+        years: How many, from the structure's `age` on.
+        resistance_left: An expression or a function in `loss`, in place of 1 − loss.
+        **parameters: `p`, those of the model, and those of ageing, such as `loss_rate`.
+
+    Returns:
+        `YearlyIndices`, in the shape of the parameters and a last dimension of years.
+
+    Example:
+        >>> annual = yearly_indices(p=4, years=50, loss_rate=0.005).annual
+        >>> annual.shape, bool(annual[-1] < annual[0])
+        ((50,), True)
+    """
+    describe("life").check(years, "years")
+    ageing = Ageing(as_model(model), deterioration_for(parameters, resistance_left), int(years))
+    check_load_of(ageing.model, parameters)
+    values = values_for(ageing.parameters, {**parameters, "life": ageing.years}, ageing.defaults)
+    beta = for_each_case(_beta, YearByYear(ageing), values=values)
+    return YearlyIndices(*jnp.split(resolved(beta), 3, axis=-1)[:2])
+
+
+def design_point(model: str | Model = "lognormal", **parameters: ArrayLike) -> DesignPoint:
+    """The likeliest point of failure of a given design, by FORM.
+
+    Args:
+        model: A `Model`, or "lognormal", "gumbel" or "permanent-variable".
+        **parameters: `p`, and any others that the model reads. Arrays broadcast.
+
+    Returns:
+        A `DesignPoint`: β, the point and the sensitivity factors α, in the parameters' shape.
+
+    Example:
+        >>> {name: round(float(alpha), 3) for name, alpha in design_point(p=4).alpha.items()}
+        {'R': 0.707, 'S': -0.707}
+    """
+    model = as_model(model)
+    values = values_for(model.parameters, parameters, defaults(model))
+    return for_each_case(_design_point, model, values=values)
+
+
+def _index(analysis: Analysis, parameters: Values) -> Array:
+    values = values_for(analysis.parameters, parameters, defaults(analysis.model))
+    return for_each_case(_beta, analysis, values=values)
+
+
+def _beta(evaluator: BetaEvaluator, values: Values) -> Array:
+    return evaluator(values).beta
+
+
+def _design_point(model: Model, values: Values) -> DesignPoint:
+    is_plain = is_built_in(model)
+    located = locate(model, values, Effort.WIDE) if is_plain else locate_surely(model, values)
+    return named_design_point(model, values, located)

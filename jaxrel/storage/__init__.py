@@ -1,5 +1,0 @@
-"""Results as files: netCDF, zarr and CSV."""
-
-from jaxrel.storage.files import FORMAT_VERSION, RESULT_SUFFIXES, check_output, open_result, save
-
-__all__ = ["FORMAT_VERSION", "RESULT_SUFFIXES", "check_output", "open_result", "save"]

@@ -1,0 +1,134 @@
+"""The parameters of a study, laid out along the axes of its grid."""
+
+import math
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from jaxrel.errors import InputError
+from jaxrel.formulas import Formula
+from jaxrel.problem.checks import check_bounds, evaluated
+from jaxrel.quantities import describe
+from jaxrel.quantities.quantity import Quantity
+from jaxrel.study.given import Given
+from jaxrel.study.resolve import resolve
+from jaxrel.study.study import Study
+
+_LARGEST_DERIVED = 10**8  # cells of one derived parameter
+_MOST_AXES = 32  # of NumPy's broadcasting, and of HDF5
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Each of the `fields` has a dimension for each of `sizes`, of length 1 where it is fixed."""
+
+    study: Study  # with the defaults that it uses written in
+    used: Mapping[str, Given]
+    sizes: Mapping[Hashable, int]
+    coordinates: Mapping[Hashable, xr.Variable]
+    fields: Mapping[str, np.ndarray]
+
+
+def lay_out(
+    study: Study,
+    reads: Collection[str],
+    defaults: Mapping[str, float | str],
+    last: Iterable[str] = (),
+    declare: Callable[[str], Quantity] = describe,
+) -> Parameters:
+    """The parameters that a solver `reads`, with the dimensions in `last` after the others."""
+    of_costs = set(study.problem.costs.parameters).intersection(reads)
+    with study.located():
+        for name in sorted(of_costs.intersection(dict(study.model.variables))):
+            raise InputError(f"{name} is both a random variable and a cost parameter. Rename it.")
+    used = resolve(study, reads, {**study.problem.defaults, **defaults})
+    study = replace(study, parameters={**study.parameters, **used})
+    with study.located():
+        sizes, coordinates = _dimensions(study.parameters)
+        for dim in last:
+            sizes[dim] = sizes.pop(dim, 1)
+        fields = _fields(used, sizes, coordinates)
+        if "p_min" in fields:
+            check_bounds(fields)
+    for name in used:
+        coordinates[name].attrs = declare(name).attributes
+    return Parameters(study, used, sizes, coordinates, fields)
+
+
+def _dimensions(
+    parameters: Mapping[str, Given],
+) -> tuple[dict[Hashable, int], dict[Hashable, xr.Variable]]:
+    """The dimensions, in the order in which they were given, and what labels them."""
+    arrays = {k: v.value for k, v in parameters.items() if isinstance(v.value, xr.DataArray)}
+    sizes: dict[Hashable, int] = {}
+    coordinates: dict[Hashable, xr.Variable] = {}
+    for name, array in arrays.items():
+        for dim, size in array.sizes.items():
+            if sizes.setdefault(dim, size) != size:
+                raise InputError(f"{name} has {size} values along {dim}, and others {sizes[dim]}.")
+            if dim in parameters and (dim not in arrays or arrays[str(dim)].dims != (dim,)):
+                raise InputError(f"{name} lies along {dim}, which is a parameter but not an axis.")
+        for label, coordinate in array.coords.items():
+            if label in parameters and label not in array.dims:
+                if "heading" not in coordinate.attrs:  # the parameter, as an earlier result had it
+                    continue
+                label = free_names({*parameters, *array.coords}, [label])[label]
+            if coordinate.ndim == 0:
+                continue
+            known = coordinates.setdefault(label, _storable(coordinate))
+            if label != name and not known.equals(_storable(coordinate)):
+                raise InputError(f"{name} has other values of {label} than the rest. Align them.")
+    if len(sizes) > _MOST_AXES:
+        raise InputError(
+            f"there are {len(sizes)} axes, and the limit is {_MOST_AXES}. Give a parameter that "
+            "does not vary as a number, not a list, or use a table of cases."
+        )
+    for name, array in arrays.items():
+        if name in coordinates and not np.array_equal(coordinates[name].values, array.values):
+            raise InputError(f"{name} differs from the coordinate of that name. Rename that one.")
+        coordinates[name] = xr.Variable(array.dims, array.values)
+    return sizes, coordinates
+
+
+def _storable(coordinate: xr.DataArray) -> xr.Variable:
+    """Free of the file that it may have come from, and with text as plain objects."""
+    values = coordinate.values
+    values = values.astype(object) if values.dtype.kind == "T" else values
+    return xr.Variable(coordinate.dims, values, dict(coordinate.attrs))
+
+
+def _fields(
+    used: Mapping[str, Given],
+    sizes: Mapping[Hashable, int],
+    coordinates: dict[Hashable, xr.Variable],
+) -> dict[str, np.ndarray]:
+    """Works out the derived parameters too, and adds them to the coordinates."""
+    fields: dict[str, np.ndarray] = {}
+    for name, entry in used.items():
+        if isinstance(entry.value, Formula):
+            sources = [source for source in entry.value.names if source in fields]
+            dims = [dim for dim in sizes if any(dim in coordinates[s].dims for s in sources)]
+            shape = [sizes[dim] for dim in dims]
+            if math.prod(shape) > _LARGEST_DERIVED:
+                raise InputError(f"{name} is derived from too large a grid. Make it an axis.")
+            values = evaluated(entry.value, fields).reshape(shape)
+            describe(name).check(values, f"{name} = {entry.written}")
+            coordinates[name] = xr.Variable(dims, values)
+        fields[name] = coordinates[name].set_dims(list(sizes)).values
+    return fields
+
+
+def free_names(given: Collection[Hashable], ours: Iterable[Hashable]) -> dict[Hashable, str]:
+    """A free name for each of the user's names that is also ours, as when a result is run again."""
+    ours = list(ours)
+    taken, renamed = {*given, *ours}, {}
+    for name in ours:
+        if name in given:
+            free = f"{name}_given"
+            while free in taken:
+                free += "_given"
+            renamed[name] = free
+            taken.add(free)
+    return renamed
