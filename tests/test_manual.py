@@ -43,11 +43,12 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("float64")
-def test_the_docstrings_examples_hold():
+def test_the_docstrings_examples_hold(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     files = [f for f in (ROOT / "jaxrel").rglob("*.py") if ">>>" in f.read_text(encoding="utf-8")]
     modules = (".".join(f.relative_to(ROOT).with_suffix("").parts) for f in files)
     outcomes = [doctest.testmod(import_module(name)) for name in modules]
-    assert sum(outcome.attempted for outcome in outcomes) > 10
+    assert sum(outcome.attempted for outcome in outcomes) > 60
     assert not any(outcome.failed for outcome in outcomes)
 
 

@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 from pathlib import Path
 
+import pytest
 import typer
 
 import jaxrel
@@ -83,3 +84,21 @@ def test_nothing_that_was_promised_has_gone_or_changed():
 
 def test_every_public_name_is_promised_on_purpose():
     assert sorted(set(present_names()) - PROMISED) == []
+
+
+def public_callables():
+    for owner in (jaxrel, jaxrel.standards, jaxrel.demography, jaxrel.probability):
+        yield from filter(callable, (getattr(owner, name) for name in owner.__all__))
+    yield from (Accessor.plot, Accessor.select, jaxrel.Target.plot, jaxrel.Target.as_dict)
+
+
+@pytest.mark.parametrize("public", public_callables(), ids=lambda public: public.__qualname__)
+def test_a_docstring_has_the_arguments_the_result_and_an_example(public):
+    text = inspect.getdoc(public)
+    assert ">>>" in text
+    assert inspect.isclass(public) or "Returns:" in text
+    if not (inspect.isclass(public) and issubclass(public, Exception | int)):
+        names = set(inspect.signature(public).parameters) - {"self"}
+        if "As in `sweep`" in text:
+            names -= set(inspect.signature(jaxrel.sweep).parameters)
+        assert [name for name in names if name[0] != "_" and f"{name}:" not in text] == []

@@ -1,1 +1,1 @@
-"""Expected costs and their minimum. They read failure probabilities and know no distributions."""
+"""The expected cost of a design, and the search for its minimum in one case."""

@@ -1,4 +1,4 @@
-"""The probabilities that an objective reads of one design, and the cost that follows from them."""
+"""The probabilities that the costs read of one design, and the cost that follows from them."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -18,14 +18,14 @@ Reliability = Callable[[Values], tuple[Array, ...]]  # to β, its status, and pe
 
 
 class Indices(NamedTuple):
-    """β and the status of each of an objective's readings. The first is the answer."""
+    """β and the status of each probability that the costs read. The first is reported."""
 
     betas: Array
     statuses: Array
 
     @classmethod
     def of_calls(cls, betas: Array, statuses: Array) -> "Indices":
-        """One call of a source may give several indices, with one status for them all."""
+        """One call of an evaluator may give several indices, with one status for them all."""
         return cls(betas.ravel(), jnp.repeat(statuses, betas.size // statuses.size))
 
     @property
@@ -64,7 +64,7 @@ def cost_and_beta(costs: Costs, reliability: Reliability, design: Values) -> tup
     return nan_unless(indices.are_known, cost), indices.betas[0]
 
 
-def bounded(beta: AnyArray) -> AnyArray:
+def with_gaps_filled(beta: AnyArray) -> AnyArray:
     """Where the method failed, the higher β of the known neighbours, so that risk is not overrated.
 
     A minimum is then either clear of the gap, or falls into it and is refused. p rises along the
@@ -84,7 +84,7 @@ def bounded(beta: AnyArray) -> AnyArray:
     return found
 
 
-def misfits(beta: AnyArray, p: AnyArray | float) -> AnyArray:
+def bounds_misfit(beta: AnyArray, p: AnyArray | float) -> AnyArray:
     """Whether an optimum on a bound shows that the bounds are not those of this model's designs.
 
     Nobody builds at a Pf above 0.9. And the default bounds are for a p that is a safety factor,

@@ -20,11 +20,13 @@ def linear_construction(p: Array, c1_c0: Array) -> Array:
 
 @dataclass(frozen=True)
 class Costs:
-    """`definitions` are worked out first, in order, and the terms read them by name.
+    """No term may fall as a probability rises: the searches bound the cost by setting those to 0.
 
-    No term may fall as a probability rises: the search bounds the cost by setting them to 0.
-    With `rightmost`, the answer is the last local minimum in p, not the lowest.
-    `found_together` names the probabilities of a source that gives several at once.
+    Attributes:
+        terms: By the names of their results. A formula's arguments name what it reads.
+        definitions: They are worked out first, in order, and the terms read them by name.
+        rightmost: Whether the last local minimum in p is sought, and not the lowest.
+        found_together: The probabilities of an evaluator that gives several at once.
     """
 
     terms: tuple[tuple[str, Formula], ...]
@@ -64,7 +66,7 @@ class Costs:
 
     @cached_property
     def readings(self) -> tuple[str, ...]:
-        """The probabilities that it reads. `pf` is always the first, for it is the answer."""
+        """The probabilities that it reads. `pf` is always the first, for it is reported."""
         read = tuple(name for name in READINGS if name == "pf" or name in self._inputs)
         return self.found_together or read
 
@@ -75,7 +77,7 @@ class Costs:
 
     @cached_property
     def ratios(self) -> tuple[str | None, ...]:
-        """What divides p for each call of the source."""
+        """What divides p for each call of the evaluator."""
         return (None,) if self.found_together else tuple(map(READINGS.get, self.readings))
 
     @cached_property

@@ -1,4 +1,7 @@
-"""Several design parameters, and what their search goes by."""
+"""Several design parameters, the β that their search goes by, and the walls that it stays within.
+
+A wall is a step or a kink of a formula in the design parameters. Between walls the cost is smooth.
+"""
 
 from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
@@ -17,7 +20,7 @@ Lists = tuple[tuple[str, tuple[float, ...]], ...]
 
 
 class Design(NamedTuple):
-    """An objective over named design parameters: some within bounds, and some from lists."""
+    """The costs over named design parameters: some within bounds, and some from lists."""
 
     costs: Costs
     bounds: Bounds

@@ -1,4 +1,9 @@
-"""The cost-optimal design of one case, on any curve β(p)."""
+"""The cost-optimal design of one case, as one differentiable program.
+
+Repeated scans of the cost's values locate the global minimum in ln p. Newton's method then settles
+it, and the implicit function theorem gives it its derivatives. A grid has a search of its own, in
+`engine/optima/`, which shares the curves between its cells.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -7,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrel.economics.assessment import Indices, bounded, misfits
+from jaxrel.economics.assessment import Indices, bounds_misfit, with_gaps_filled
 from jaxrel.economics.costs import Costs
 from jaxrel.economics.rough_scan import NodeWindows, windows_of
 from jaxrel.economics.roughness import is_rough
@@ -22,18 +27,30 @@ from jaxrel.status import Status
 Curve = Callable[[Values], Callable[[Array], tuple[Array, ...]]]
 _Pair = tuple[Array, Array]
 
-_WINDOWS, _NODES = 16, 32
-_ROUNDS = 7  # each narrows a window ten times
+_WINDOWS, _NODES = 16, 32  # of a rough cost; one with more steps in play is not_converged
+_ROUNDS = 7  # each narrows a window ten times, so that a step is placed to about 1e-8 in ln p
 
 
 class Optimum(NamedTuple):
     """The design of least expected cost. What could not be computed is NaN.
 
-    That is all, unless `status` is ok or at_bound. If it is never_fails or always_fails, `p` and
-    `cost` stand.
+    All four values stand if `status` is ok or at_bound, and `p` and `cost` also if it is
+    never_fails or always_fails.
+
+    Attributes:
+        p: The design parameter; with `design`, a dict of them by name.
+        beta: The reliability index there.
+        pf: The probability of failure there.
+        cost: The expected total cost there, in units of C0.
+        status: A `Status`, as an integer.
+
+    Example:
+        >>> import jaxrel
+        >>> jaxrel.Status(int(jaxrel.optimum(p_max=3).status)).label
+        'at_bound'
     """
 
-    p: Any  # an array, or a dict of them for several design parameters
+    p: Any
     beta: Array
     pf: Array
     cost: Array
@@ -52,7 +69,9 @@ def optimum(costs: Costs, curve: Curve, values: Values) -> Optimum:
     fixed_indices_at = _along_p(costs, curve, fixed)
 
     def betas(log_p: Array) -> Array:
-        return bounded(jax.vmap(lambda p: fixed_indices_at(p).extended, 0, 1)(jnp.exp(log_p)))
+        return with_gaps_filled(
+            jax.vmap(lambda p: fixed_indices_at(p).extended, 0, 1)(jnp.exp(log_p))
+        )
 
     def totals(log_p: Array) -> Array:
         return costs.total({**fixed, "p": jnp.exp(log_p)}, list(normal.cdf(-betas(log_p))))
@@ -82,7 +101,7 @@ def optimum(costs: Costs, curve: Curve, values: Values) -> Optimum:
 def _locate_among_steps(
     costs: Costs, betas: Function, values: Values, lower: Array, upper: Array
 ) -> tuple[Array, Array]:
-    """ln p at the minimum of a rough cost, and whether there was room to follow every step."""
+    """ln p at the minimum of a rough cost, and whether every step could be followed."""
 
     def windows(nodes: Array, beta: Array, ceiling: Array) -> NodeWindows:
         return windows_of(costs, nodes, beta, values, ceiling)
@@ -121,7 +140,7 @@ def concluded(p: Any, cost: Array, indices: Indices, is_minimum: Array, at_bound
     is_known = (statuses == Status.NEVER_FAILS) | (statuses == Status.ALWAYS_FAILS)
     failure = jnp.where(is_known, Status.OK, statuses).max()
     status = jnp.where(at_bound, Status.AT_BOUND, Status.OK)
-    is_misfit = misfits(betas[0], jnp.nan if isinstance(p, dict) else p)
+    is_misfit = bounds_misfit(betas[0], jnp.nan if isinstance(p, dict) else p)
     status = jnp.where(at_bound & is_misfit, Status.BAD_BOUNDS, status)
     status = jnp.where(statuses[0] == Status.OK, status, statuses[0])
     status = jnp.where(jnp.isfinite(cost) & is_minimum, status, Status.NOT_CONVERGED)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Bool, Float, Int
 
 from jaxrel.economics.costs import Costs
 from jaxrel.economics.roughness import cost_graph
@@ -17,20 +18,20 @@ from jaxrel.numerics import normal
 from jaxrel.numerics.interval import COMPARISONS, STAIRS, Interval
 
 _MISMATCH = 1e-3  # of the terms' changes over a stretch; a smooth cost stays below it
-_ROUNDING = 1e-13
+_ROUNDING = 1e-13  # of a cost, relative: some hundred units in its last place
 _NARROW = 1e-3  # in ln p. A stretch this narrow that shows a step is taken to hide no other.
 
 
 class NodeWindows(NamedTuple):
     """For each node, the nodes around it that may hold the minimum, if it `is_candidate`."""
 
-    is_candidate: Array
-    lower: Array
-    start: Array
-    upper: Array
-    is_rough: Array
-    bound: Array  # below which the cost there cannot go
-    totals: Array
+    is_candidate: Bool[Array, " node"]
+    lower: Int[Array, " node"]
+    start: Int[Array, " node"]
+    upper: Int[Array, " node"]
+    is_rough: Bool[Array, " node"]
+    bound: Float[Array, " node"]  # below which the cost there cannot go
+    totals: Float[Array, " node"]  # the cost at the node
 
 
 def windows_of(

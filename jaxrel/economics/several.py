@@ -2,7 +2,8 @@
 
 Newton's method descends from the best of many trials, on a guide to β that is quick and smooth.
 Steps of the cost are walls that a descent stays within, so it has a start in each region that
-looks good. Every combination of listed values gets a search of its own.
+looks good. A logarithmic barrier keeps it off them (Fiacco and McCormick 1968). Every combination
+of listed values gets a search of its own.
 """
 
 from collections.abc import Callable
@@ -23,20 +24,23 @@ from jaxrel.numerics.directions import spread
 from jaxrel.numerics.newton import Minimum, minimise
 from jaxrel.numerics.roots import implicit_root
 
+# More starts and trials find narrower basins, at a cost in proportion.
 _STARTS, _TRIALS_PER_START = 6, 16
 _STARTS_AMONG_WALLS, _TRIALS_AMONG_WALLS = 16, 512
 _ZOOMS = (1.0, 0.3, 0.1)  # of the box in which the trials among walls lie, around the best so far
-_SOFTNESS = 10.0 ** -np.arange(1, 7)  # in β, of a system's kink
-_BARRIER = 1e-3  # its weight in the cost, over the softness
+_SOFTNESS = 10.0 ** -np.arange(1, 7)  # in β: how far a system's kink is rounded, stage by stage
+_BARRIER = 1e-3  # times the softness: the weight of the logarithmic barrier at the walls
 _SOFTNESS_OF_A_SUM = 0.25  # about 1/β, at which the components' probabilities add up
-_CORRECTIONS, _RIVALS = 12, 4
+_CORRECTIONS, _RIVALS = 12, 4  # the most rounds of `_corrected`, and the minima that get them
 
 
-def optimum_of_several(design: Design, guide: Guide, judge: Reliability, values: Values) -> Optimum:
+def optimum_of_several(
+    design: Design, guide: Guide, method: Reliability, values: Values
+) -> Optimum:
     """The lowest of the minima that were found. `p` is a dict by name."""
     fixed, names = lax.stop_gradient(values), [name for name, _ in design.lists]
     choices = jnp.array(list(product(*(listed for _, listed in design.lists))))
-    final_guide = Guide(lambda values, _: judge(values)) if guide.differs else guide
+    final_guide = Guide(lambda values, _: method(values)) if guide.differs else guide
 
     def listed(choice: Array) -> dict[str, Array]:
         return dict(zip(names, choice, strict=True))
@@ -44,7 +48,7 @@ def optimum_of_several(design: Design, guide: Guide, judge: Reliability, values:
     def search(choice: Array) -> Minimum:
         given, none = {**fixed, **listed(choice)}, jnp.zeros(0)
         if design.bounds:
-            return _search(_Landscape(design, guide, given), judge)
+            return _search(_Landscape(design, guide, given), method)
         landscape = _Landscape(design._replace(walls=()), final_guide, given)
         return Minimum(none, landscape.cost(none)[0], jnp.array(True))
 
@@ -57,7 +61,7 @@ def optimum_of_several(design: Design, guide: Guide, judge: Reliability, values:
         landscape = _Landscape(design, final_guide, values)
         z = implicit_root(jax.grad(lambda z: landscape.cost(z)[0]), z)
     given = {**values, **design.at(z)}
-    indices = indices_at(design.costs, judge, given)
+    indices = indices_at(design.costs, method, given)
     total = design.costs.total(given, indices.probabilities)
     is_exact = not (guide.has_kinks or guide.differs or design.walls)
     tolerance = 1e-8 if is_exact else 1e-6 + guide.differs
@@ -111,7 +115,7 @@ class _Landscape:
         return minimise(walled, start, stages)
 
 
-def _search(landscape: _Landscape, judge: Reliability) -> Minimum:
+def _search(landscape: _Landscape, method: Reliability) -> Minimum:
     size, has_walls = len(landscape.design.bounds), bool(landscape.design.walls)
     count = _TRIALS_AMONG_WALLS if has_walls else _STARTS * _TRIALS_PER_START
 
@@ -134,18 +138,18 @@ def _search(landscape: _Landscape, judge: Reliability) -> Minimum:
     totals, places = jnp.nan_to_num(ends.value, nan=jnp.inf), jnp.sin(ends.x).round(3)
     chosen = _starts(totals, places, by_region=True)[:_RIVALS]
     rivals = jax.tree.map(lambda part: part[chosen], ends), (chosen != chosen[0]).at[0].set(True)
-    return _lowest(lax.map(lambda rival: _corrected(landscape, judge, *rival), rivals))
+    return _lowest(lax.map(lambda rival: _corrected(landscape, method, *rival), rivals))
 
 
 def _corrected(
-    landscape: _Landscape, judge: Reliability, start: Minimum, is_wanted: Array
+    landscape: _Landscape, method: Reliability, start: Minimum, is_wanted: Array
 ) -> Minimum:
     """Descends again and again, with the guide shifted to the method's value and slope."""
     design, tolerance = landscape.design, landscape.guide.differs
 
     def gap(x: Array) -> tuple[Array, Array]:
         z = jnp.arcsin(x)
-        found = indices_at(design.costs, judge, {**landscape.values, **design.at(z)})
+        found = indices_at(design.costs, method, {**landscape.values, **design.at(z)})
         return (found.betas - landscape.indices(z).betas,) * 2
 
     def correct(state: tuple[Minimum, Array, Array]) -> tuple[Minimum, Array, Array]:

@@ -16,11 +16,12 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
-# A parameter has an element for each item, or no dimension if all share it.
+# Flat arrays by name, with an element for each row; or with no dimension if all rows share it.
 Columns = Mapping[str, np.ndarray]
 Results = dict[str, np.ndarray]
 Rows = slice | np.ndarray
-Allocate = Callable[[Results], Results]
+# From one batch's results to the arrays that all are to be written into, like NumPy's `out`.
+OutputViews = Callable[[Results], Results]
 Tree = TypeVar("Tree")
 
 _CPU_OPTIONS: dict[str, int | str] = {
@@ -29,6 +30,7 @@ _CPU_OPTIONS: dict[str, int | str] = {
 }
 
 _devices: ContextVar[tuple[Any, ...]] = ContextVar("devices", default=())
+# While it is set, a kernel only records its call, so that several can be launched as one.
 _is_deferring = ContextVar("is_deferring", default=False)
 
 
@@ -54,6 +56,7 @@ class _Call(NamedTuple):
 
 
 def kernel(*static: str) -> Callable[[Callable[..., Tree]], Kernel[Tree]]:
+    """A decorator. The function is compiled once for each value of its `static` arguments."""
     return lambda function: Kernel(function, static)
 
 
@@ -78,7 +81,7 @@ def take(columns: Columns, rows: Rows) -> dict[str, np.ndarray]:
 
 
 def put(whole: Tree, rows: Rows, part: Tree) -> None:
-    """Into every array of a tuple or a dict."""
+    """`whole[rows] = part`, in every array of a tuple or a dict."""
     jax.tree.map(lambda array, values: array.__setitem__(rows, values), whole, part)
 
 
@@ -98,22 +101,21 @@ def with_retries(
     return found
 
 
-def varying(columns: Mapping[str, Any], dimensions: int = 1) -> dict[str, int | None]:
+def varying(columns: Mapping[str, Any]) -> dict[str, int | None]:
     """`in_axes` for `vmap`."""
-    return {name: 0 if column.ndim >= dimensions else None for name, column in columns.items()}
+    return {name: 0 if column.ndim else None for name, column in columns.items()}
 
 
 def in_batches(
     compute: Callable[[Rows], Tree],
     count: int,
     size: int,
-    allocate: Callable[[Tree], Tree] | None = None,
+    output_views: Callable[[Tree], Tree] | None = None,
 ) -> Tree:
     """Call `compute` on `size` rows at a time, and join what it returns as NumPy arrays.
 
     `compute` must return a kernel's result untouched. The last batch is filled up with its last
-    row, which costs a loop no extra steps. `allocate` gives the arrays to fill, given the first
-    batch's, in place of new ones.
+    row, which costs a loop no extra steps. With `output_views`, the joined arrays are those.
     """
 
     def rows(start: int) -> Rows:
@@ -141,8 +143,8 @@ def in_batches(
     whole: list[np.ndarray] = []
     for start, result in zip(starts, launched, strict=True):
         parts, structure = jax.tree.flatten(result)
-        if allocate and not whole:
-            whole = jax.tree.leaves(allocate(result))
+        if output_views and not whole:
+            whole = jax.tree.leaves(output_views(result))
         whole = whole or [np.empty((count, *part.shape[1:]), part.dtype) for part in parts]
         for joined, part in zip(whole, parts, strict=True):
             joined[start : start + step] = np.asarray(part)[: count - start]

@@ -17,7 +17,7 @@ _ALIGNMENT = 64  # bytes, at which JAX reads an array where it lies
 
 
 @dataclass(frozen=True)
-class Sheet:
+class MapArrays:
     """What the blocks of one map share. The dimensions of the groups come first."""
 
     fields: Fields
@@ -28,14 +28,18 @@ class Sheet:
 
 
 class Block:
-    """`groups` × `each` cells, which are neighbours in memory. A group shares some parameters."""
+    """A box of the grid, as a flat run of cells. They come in groups that share some parameters.
 
-    def __init__(self, sheet: Sheet, region: tuple[slice, ...]) -> None:
-        self._sheet, self._region = sheet, region
+    In a map of optima, a group is the cells that share a curve.
+    """
+
+    def __init__(self, arrays: MapArrays, region: tuple[slice, ...]) -> None:
+        self._arrays, self._region = arrays, region
         self._shape = tuple(cut.stop - cut.start for cut in region)
-        self._group_shape = tuple(map(min, self._shape, sheet.group_shape))
+        self._group_shape = tuple(map(min, self._shape, arrays.group_shape))
         self.groups = math.prod(self._group_shape)
-        self.each = math.prod(self._shape) // self.groups
+        self.cells = math.prod(self._shape)
+        self.cells_per_group = self.cells // self.groups
 
     def per_group(self, names: Collection[str]) -> Columns:
         return {name: self._column(name, self._group_shape) for name in names}
@@ -43,24 +47,22 @@ class Block:
     def per_cell(self, names: Collection[str]) -> Columns:
         return {name: self._column(name, self._shape) for name in names}
 
-    def allocate(self, like: Mapping[str, Any]) -> Results:
-        """Its own stretch of each result. What is written there needs no copying."""
-        sheet, allocate = self._sheet, {}
-        first = np.ravel_multi_index([cut.start for cut in self._region], sheet.shape)
+    def output_views(self, like: Mapping[str, Any]) -> Results:
+        """Its own part of each of the map's results. What is computed into it needs no copy."""
+        arrays, views = self._arrays, {}
+        first = np.ravel_multi_index([cut.start for cut in self._region], arrays.shape)
         for name, column in like.items():
-            if name not in sheet.results:  # of two threads that come first, one wins
-                sheet.results.setdefault(name, np.empty(sheet.shape, column.dtype))
-            allocate[name] = sheet.results[name].reshape(-1)[
-                first : first + self.groups * self.each
-            ]
-        return allocate
+            if name not in arrays.results:  # of two threads that come first, one wins
+                arrays.results.setdefault(name, np.empty(arrays.shape, column.dtype))
+            views[name] = arrays.results[name].reshape(-1)[first : first + self.cells]
+        return views
 
-    def keep(self, solved: Mapping[str, np.ndarray]) -> None:
-        for name, stretch in self.allocate(solved).items():
-            stretch[:] = solved[name].reshape(-1)
+    def store(self, solved: Mapping[str, np.ndarray]) -> None:
+        for name, view in self.output_views(solved).items():
+            view[:] = solved[name].reshape(-1)
 
     def _column(self, name: str, shape: Shape) -> np.ndarray:
-        whole, common = self._sheet.fields[name], self._sheet.common_columns
+        whole, common = self._arrays.fields[name], self._arrays.common_columns
         if not whole.ndim:
             return whole
         if (part := within(whole, self._region)).shape != whole.shape:
@@ -71,6 +73,7 @@ class Block:
 
 
 def within(field: np.ndarray, cuts: tuple[slice, ...]) -> np.ndarray:
+    """The field over a region of the grid."""
     kept = (cut if n > 1 else slice(None) for cut, n in zip(cuts, field.shape, strict=False))
     return np.asarray(field[tuple(kept)])
 

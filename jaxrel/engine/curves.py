@@ -1,23 +1,26 @@
 """The curves β(ln p) of one block.
 
-Each is surveyed once, by a Chebyshev series over its whole range. The last terms tell the series'
-error. A reading comes from the series where that is small enough for its purpose, and otherwise
-from the method itself.
+Each is surveyed once: β is solved at Chebyshev nodes, and a series is fitted through them. Its last
+terms tell its error (Trefethen 2013). After that, β at any p comes from the series where that error
+is small enough for the purpose, and otherwise from the method itself.
+
+The survey may end early, where a pilot says that Pf has become negligible. The rest is the tail.
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
-from jaxrel.economics.assessment import bounded
+from jaxrel.economics.assessment import with_gaps_filled
 from jaxrel.engine.batches import Columns, Rows, in_batches, kernel, put, take
 from jaxrel.engine.points import solve_curves
 from jaxrel.numerics import chebyshev
 from jaxrel.reliability.evaluator import BetaEvaluator, HasAttempts
 from jaxrel.status import Status
 
-NEGLIGIBLE_BETA = 8.0
+NEGLIGIBLE_BETA = 8.0  # Pf is then 6e-16, and the risk is lost in the rounding of a cost near 1
 
 _ROWS_PER_BATCH = 512
 
@@ -25,26 +28,26 @@ _ROWS_PER_BATCH = 512
 class Readings(NamedTuple):
     """β is +∞ where nothing fails, −∞ where all does, and NaN where the method failed.
 
-    The last three fields hold for a whole row.
+    A reading is one of the probabilities that the costs read. A row is some points on one curve.
     """
 
-    beta: np.ndarray  # row, reading, point
-    gradients: np.ndarray  # row, reading, parameter, point
-    status: np.ndarray  # the worst
-    error: np.ndarray  # of Pf, relative; the largest
-    is_noisy: np.ndarray
+    beta: Float[np.ndarray, "row reading point"]
+    gradients: Float[np.ndarray, "row reading parameter point"]
+    status: Int[np.ndarray, " row"]  # the worst
+    error: Float[np.ndarray, " row"]  # of Pf, relative; the largest
+    is_noisy: Bool[np.ndarray, " row"]
 
 
 @dataclass(frozen=True)
 class CurveSpec:
-    """What curves to make. The source is read at p over each of the parameters in `ratios`."""
+    """What curves to make. It follows from the whole map, so that all blocks agree."""
 
     evaluator: BetaEvaluator
-    ratios: tuple[str | None, ...]
+    ratios: tuple[str | None, ...]  # the parameter that divides p, for each call of the evaluator
     gradients: tuple[str, ...]
-    are_shared: bool = False
+    are_shared: bool = False  # whether each serves many cells
     are_many: bool = False  # so many that every block is full of them
-    are_dense: bool = False  # so that a narrow bump in β(p) is seen
+    are_dense: bool = False  # whether to survey so finely that a narrow bump in β(p) is seen
     pilot: HasAttempts | None = None
 
     @property
@@ -58,7 +61,7 @@ class CurveSpec:
 
     @property
     def survey_nodes(self) -> int:
-        """Few nodes only find the place of a minimum; many also spare the readings there."""
+        """With 16 the series only places a minimum. With 64 it is good enough to settle it too."""
         if self.evaluator.is_linear:
             return 2
         if self.evaluator.is_costly:
@@ -67,6 +70,8 @@ class CurveSpec:
 
 
 class Curves:
+    """The `count` curves of a block, surveyed. `lower` and `upper` are their bounds of ln p."""
+
     def __init__(self, spec: CurveSpec, columns: Columns, count: int) -> None:
         self.spec, self.count, self._columns = spec, count, columns
 
@@ -91,7 +96,7 @@ class Curves:
         self._series_error = tails.max(axis=1)
 
     @property
-    def are_wavy(self) -> np.ndarray:
+    def are_non_monotone(self) -> np.ndarray:
         """Whether β falls anywhere as p rises. The dips of the cost can then be of any width."""
         beta = self._survey.beta[:, 0].clip(-NEGLIGIBLE_BETA, NEGLIGIBLE_BETA)
         return np.asarray((np.diff(beta) < -1e-3).any(axis=1))
@@ -107,34 +112,34 @@ class Curves:
         tolerance: float,
         *,
         gradients: bool = False,
-        spares_tail: bool = False,
+        skips_tail: bool = False,
     ) -> Readings:
-        """Every reading of the objective, at a row of `log_p` for each of `curves`.
+        """Every reading, to `tolerance` in β, at a row of `log_p` for each of `curves`.
 
-        If it `spares_tail`, nothing fails beyond the survey, which makes any cost there too low.
+        With `skips_tail`, β is +∞ in the tail, so that a cost there is a lower bound.
         """
-        is_rough = ~self.are_known(tolerance)[curves]
+        needs_method = ~self.are_known(tolerance)[curves]
         if gradients:
-            is_rough |= np.isnan(self._gradient_series[curves, ..., 0]).any(axis=(1, 2))
+            needs_method |= np.isnan(self._gradient_series[curves, ..., 0]).any(axis=(1, 2))
         at = (log_p[:, None] - self._shifts[curves, :, None]).reshape(curves.size, -1)
         is_beyond = at > self._last[curves, None] + 1e-9
-        is_rough |= gradients & is_beyond.any(axis=1)
-        if spares_tail := spares_tail and self.has_tail:
+        needs_method |= gradients & is_beyond.any(axis=1)
+        if skips_tail := skips_tail and self.has_tail:
             at = np.minimum(at, self._last[curves, None])
-        if is_rough.all():
+        if needs_method.all():
             found = self._solve(curves, at)
         else:
             found = self._interpolate(curves, at, gradients)
-            if is_rough.any():
-                put(found, is_rough, self._solve(curves[is_rough], at[is_rough]))
-            if not spares_tail and (is_left := is_beyond & ~is_rough[:, None]).any():
+            if needs_method.any():
+                put(found, needs_method, self._solve(curves[needs_method], at[needs_method]))
+            if not skips_tail and (is_left := is_beyond & ~needs_method[:, None]).any():
                 row, point = np.nonzero(is_left)
                 beyond = self._solve(curves[row], at[row, point, None])
                 found.beta[row, :, point] = beyond.beta[..., 0]
-        if spares_tail:
+        if skips_tail:
             np.copyto(found.beta, np.inf, where=is_beyond[:, None])
 
-        # A source gives several indices or is read at several ratios, never both.
+        # An evaluator gives several indices or is read at several ratios, never both.
         rows, points = log_p.shape
         rates = found.gradients.reshape(*found.gradients.shape[:3], len(self.spec.ratios), points)
         rates = rates.swapaxes(2, 3).reshape(rows, self.spec.noise.size, -1, points)
@@ -163,7 +168,7 @@ class Curves:
         return np.asarray(log_p)
 
     def _where_negligible(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
-        """A curve is surveyed only as far as it matters, where few nodes can describe it."""
+        """The ln p at which each survey ends. Over a shorter range, few nodes describe a curve."""
         spec = self.spec
         # Sampling is the dearest in the tail, and the least precise there.
         level = NEGLIGIBLE_BETA - (2 if spec.evaluator.is_sampled else 1)
@@ -173,7 +178,7 @@ class Curves:
             found = solve_curves(spec.pilot or spec.evaluator, self._columns, p, (), in_turn=False)
             beta = with_certainties(found.beta.reshape(p.size, -1), found.status)
             beta = beta[:, 0].reshape(-1, self.count).T
-            return _last_below(level, log_p, bounded(beta) if spec.pilot else beta)
+            return _last_below(level, log_p, with_gaps_filled(beta) if spec.pilot else beta)
 
         if spec.are_many or not spec.pilot:
             return crossing(np.linspace(first, last, 9, axis=1))
@@ -210,7 +215,7 @@ class Curves:
 
 
 def _evaluate_many(series: np.ndarray, t: np.ndarray) -> np.ndarray:
-    """Many times as fast as NumPy, which is worth a compilation only for many curves."""
+    """A kernel is many times as fast as NumPy, but only many curves repay its compilation."""
 
     def compute(rows: Rows) -> np.ndarray:
         return cast(np.ndarray, _evaluate(series[rows], t[rows]))
@@ -233,6 +238,7 @@ def _last_below(level: float, log_p: np.ndarray, beta: np.ndarray) -> np.ndarray
 
 
 def with_certainties(beta: np.ndarray, status: np.ndarray) -> np.ndarray:
+    """β, changed in place to +∞ where nothing fails, and to −∞ where all does."""
     beta[status == Status.NEVER_FAILS] = np.inf
     beta[status == Status.ALWAYS_FAILS] = -np.inf
     return beta

@@ -1,4 +1,4 @@
-"""Mapping a function over a grid, block by block, on every core. It knows nothing of the field."""
+"""Mapping a function over a grid, block by block, on every core. It knows no reliability."""
 
 import itertools
 import math
@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 
 from jaxrel.engine.batches import on_devices
-from jaxrel.engine.blocks import Block, Fields, Sheet, within
+from jaxrel.engine.blocks import Block, Fields, MapArrays, within
 from jaxrel.errors import InputError
 
 # A CPU's block stays near its cache. An accelerator's is larger, so that it waits less often.
@@ -107,7 +107,10 @@ def map_blocks(
     most_groups: int,
     execution: Execution,
 ) -> dict[str, np.ndarray]:
-    """Join what `solve` returns for each block, in the shape over which the fields vary."""
+    """Join what `solve` returns for each block, in the shape over which the fields vary.
+
+    The cells that agree in the `shared` parameters are a group, and a block has `most_groups`.
+    """
     shape = _extent(fields, fields)
     group_shape = np.broadcast_shapes(_extent(fields, shared), (1,) * len(shape))
     # With the groups' dimensions first, a group's cells are neighbours in memory.
@@ -119,22 +122,22 @@ def map_blocks(
     shape, group_shape = (tuple(sizes[d] for d in order) for sizes in (shape, group_shape))
 
     devices, lock, done = execution.find_devices(), Lock(), 0
-    sheet = Sheet(fields, shape, group_shape)
+    arrays = MapArrays(fields, shape, group_shape)
 
     def run(region: tuple[slice, ...]) -> None:
         nonlocal done
-        block = Block(sheet, region)
+        block = Block(arrays, region)
         # None of these settings reaches a new thread by itself. NaN is a value here, not an event.
         with jax.enable_x64(), on_devices(devices), np.errstate(all="ignore"):
-            block.keep(solve(block))
+            block.store(solve(block))
         with lock:
-            done += block.groups * block.each
+            done += block.cells
             if execution.progress:
                 execution.progress(done, math.prod(shape))
 
-    each = math.prod(shape) // math.prod(group_shape)
+    cells_per_group = math.prod(shape) // math.prod(group_shape)
     share = max(_LEAST_SHARE, -(-math.prod(shape) // cores()))
-    most_cells = min(execution.cells_per_block, share, most_groups * each * len(devices))
+    most_cells = min(execution.cells_per_block, share, most_groups * cells_per_group * len(devices))
     # A thread often waits for a kernel to be handed over, so where memory allows a core gets two.
     pool = _pool(cores() * (2 if most_cells < _LEAST_SHARE else 1))
     blocks = [pool.submit(run, region) for region in regions(shape, most_cells)]
@@ -143,7 +146,7 @@ def map_blocks(
             block.result()
     finally:
         wait([block for block in blocks if not block.cancel()])
-    return {name: array.transpose(np.argsort(order)) for name, array in sheet.results.items()}
+    return {name: array.transpose(np.argsort(order)) for name, array in arrays.results.items()}
 
 
 @cache

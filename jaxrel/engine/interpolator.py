@@ -15,10 +15,10 @@ from jaxrel.numerics import chebyshev
 from jaxrel.reliability.evaluator import BetaEvaluator
 from jaxrel.status import Status
 
-_WIDTH, _NODES = 0.25, 8
+_WIDTH, _NODES = 0.25, 8  # in ln p: narrow enough for 8 terms to meet the tolerance, as a rule
 _STRETCHES = 2**14  # to either side of p = 1: all that float64 can hold
-_TOLERANCE = 1e-7
-_SHARED = 48  # cells to a curve
+_TOLERANCE = 1e-7  # of β, as that of a root in `inverse.py`
+_SHARED = 48  # cells to a curve, from which a few stretches of 8 nodes are the less work
 
 
 def curve_names(evaluator: BetaEvaluator) -> set[str]:
@@ -33,17 +33,21 @@ def is_shared(evaluator: BetaEvaluator, grid: Grid, names: set[str]) -> bool:
 
 
 class BetaInterpolator:
-    """For a block whose groups agree in the source's parameters."""
+    """For a block whose groups are curves. Unless it `interpolates`, it solves every cell."""
 
     def __init__(self, evaluator: BetaEvaluator, block: Block, *, interpolates: bool) -> None:
-        self._evaluator, self._each, self._interpolates = evaluator, block.each, interpolates
+        self._evaluator, self._cells_per_curve, self._interpolates = (
+            evaluator,
+            block.cells_per_group,
+            interpolates,
+        )
         self._columns: Columns = block.per_group(curve_names(evaluator))
         self._keys = np.zeros(0, int)
         self._series = np.zeros((0, len(evaluator.noise), _NODES))
 
     def read(self, cells: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The indices, a row for each cell, and the status. A NaN in p gives NaN."""
-        curves = cells // self._each
+        curves = cells // self._cells_per_curve
         beta = np.full((cells.size, len(self._evaluator.noise)), np.nan)
         status = np.full(cells.size, Status.OK, np.int8)
         wanted = np.flatnonzero(p > 0 if self._interpolates else ~np.isnan(p))

@@ -1,4 +1,8 @@
-"""The design parameter at which a curve reaches a given β."""
+"""The design parameter at which a curve reaches a given β.
+
+The root finder is regula falsi in the Illinois form (Dowell and Jarratt 1971). It is in NumPy and
+needs no slope, since each of its steps is a pass of compiled kernels over the cells still open.
+"""
 
 from collections.abc import Callable
 
@@ -21,9 +25,8 @@ def design_map(evaluator: BetaEvaluator, grid: Grid, target: str, execution: Exe
     interpolates = is_shared(evaluator, grid, names)
 
     def solve(block: Block) -> Results:
-        count = block.groups * block.each
         own = block.per_cell(["p_min", "p_max", target]).values()
-        lower, upper, beta = (np.broadcast_to(column, count) for column in own)
+        lower, upper, beta = (np.broadcast_to(column, block.cells) for column in own)
         interpolator = BetaInterpolator(evaluator, block, interpolates=interpolates)
 
         def excess(cells: np.ndarray, p: np.ndarray) -> np.ndarray:
@@ -36,6 +39,7 @@ def design_map(evaluator: BetaEvaluator, grid: Grid, target: str, execution: Exe
 
 
 def root_tolerance(evaluator: BetaEvaluator) -> float:
+    """In β. A noisy curve may jump over any level that is finer than its noise."""
     return evaluator.noise[0] / 2 if evaluator.is_costly and evaluator.noise[0] else 1e-7
 
 
@@ -45,7 +49,7 @@ def find_root(
     upper: np.ndarray,
     tolerance: float,
 ) -> Results:
-    """The `p` at which a rising `excess(cells, p)` is 0, by regula falsi as improved in Illinois.
+    """The `p` at which a rising `excess(cells, p)` is 0, between the bounds.
 
     The `status` is AT_BOUND if the lower bound has an excess already, and UNREACHABLE if the
     upper one has none. An end where the method fails is taken to be on its usual side.

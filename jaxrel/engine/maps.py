@@ -1,6 +1,8 @@
-"""Whole maps, from the fields of their parameters."""
+"""Whole maps: of optima, and of indices at a given p. `inverse.py` has that of p at a given β."""
 
 from dataclasses import replace
+from functools import partial
+from typing import cast
 
 import numpy as np
 from scipy.special import ndtr
@@ -8,22 +10,23 @@ from scipy.special import ndtr
 from jaxrel.economics.costs import Costs
 from jaxrel.engine.batches import Results
 from jaxrel.engine.blocks import Block
-from jaxrel.engine.curves import Curves, CurveSpec
+from jaxrel.engine.curves import CurveSpec
 from jaxrel.engine.grid import Execution, Grid, map_blocks
 from jaxrel.engine.interpolator import BetaInterpolator, curve_names, is_shared
 from jaxrel.engine.optima.newton import OptimumTask
-from jaxrel.engine.optima.search import solve_optima
-from jaxrel.engine.points import solve_points
+from jaxrel.engine.optima.search import optima_of_block
+from jaxrel.engine.points import flag_missing_gradients, solve_points
 from jaxrel.reliability.analysis import Analysis
 from jaxrel.reliability.builtin import built_in_basis
 from jaxrel.reliability.evaluator import BetaEvaluator
-from jaxrel.status import Status, is_solved
+from jaxrel.status import Status
 
+# These choose how finely a curve is surveyed, which `docs/methods.md` states.
 _FEW_CURVES = 8  # so few that a dense survey takes no time
-_INDICES_AT_ONCE = 2**16
-_SMALL_BATCH, _LARGE_BATCH = 2**13, 2**16
-_MANY_CURVES = 2000
-_SHARED = 16  # cells to a curve
+_SHARED = 16  # cells to a curve, from which a finer survey is less work than solving each piece
+_MANY_CURVES = 2000  # enough to fill the batches with a point of each curve
+# These change only the speed.
+_LARGE_BATCH, _MOST_CURVES, _INDICES_AT_ONCE = 2**16, 2**13, 2**16
 
 
 def optimum_map(
@@ -35,37 +38,28 @@ def optimum_map(
     breakdown: bool = False,
     error: str | None = None,
 ) -> Results:
+    """The optimum along p in every cell. The last three arguments are those of `OptimumTask`."""
     curve_gradients = tuple(name for name in gradients if name in evaluator.parameters)
+    task = OptimumTask(costs, gradients, curve_gradients, breakdown, error)
     spec = CurveSpec(evaluator, costs.ratios, curve_gradients)
-    cell_parameters = {*costs.parameters, "p_min", "p_max"} - {"p"}
-    fields = grid.only(spec.parameters | cell_parameters)
+    fields = grid.only(spec.parameters | task.parameters)
+
     curves, cells = grid.count(spec.parameters), grid.count(fields)
     are_shared = cells >= _SHARED * curves
+    is_own_model = isinstance(evaluator, Analysis) and not built_in_basis(evaluator.model)
     spec = replace(
         spec,
         are_shared=are_shared,
-        are_dense=isinstance(evaluator, Analysis)
-        and not built_in_basis(evaluator.model)
-        and (evaluator.thorough or curves <= _FEW_CURVES),
-        # The last dip may lie anywhere, so the tail is spared only where it is too dear.
-        pilot=evaluator.pilot if evaluator.is_costly or not costs.rightmost else None,
         are_many=curves >= _MANY_CURVES and not are_shared,
+        are_dense=is_own_model and (curves <= _FEW_CURVES or cast(Analysis, evaluator).thorough),
+        # The last dip may lie anywhere, so for that the tail is skipped only where it is too dear.
+        pilot=evaluator.pilot if evaluator.is_costly or not costs.rightmost else None,
     )
-    batch = _LARGE_BATCH if are_shared and cells > _LARGE_BATCH else _SMALL_BATCH
-    task = OptimumTask(costs, batch, gradients, curve_gradients, breakdown, error)
-
-    def solve(block: Block) -> Results:
-        curves = Curves(spec, block.per_group(spec.parameters), block.groups)
-        values = block.per_cell(cell_parameters)
-        return flag_missing_gradients(
-            solve_optima(task, curves, values, block.each, block.allocate)
-        )
-
-    most_curves = (
-        min(_SMALL_BATCH, 16 * evaluator.attempts[0].batch)
-        if evaluator.attempts[0].batch > 1
-        else 1
-    )
+    if are_shared and cells > _LARGE_BATCH:
+        task = replace(task, batch=_LARGE_BATCH)
+    batch = evaluator.attempts[0].batch
+    most_curves = min(_MOST_CURVES, 16 * batch) if batch > 1 else 1
+    solve = partial(optima_of_block, task, spec)
     return map_blocks(solve, fields, spec.parameters, most_curves, execution)
 
 
@@ -76,6 +70,7 @@ def reliability_map(
     gradients: tuple[str, ...] = (),
     error: str | None = None,
 ) -> Results:
+    """β and Pf in every cell, each solved by itself."""
     names = analysis.parameters
 
     def solve(block: Block) -> Results:
@@ -91,12 +86,12 @@ def reliability_map(
 
 
 def index_map(evaluator: BetaEvaluator, grid: Grid, execution: Execution) -> Results:
-    """A source's indices at the grid's p, in a last dimension of `beta`, and a `status`."""
+    """An evaluator's indices at the grid's p, in a last dimension of `beta`, and a `status`."""
     names = set(evaluator.parameters)
     interpolates = "p" in names and is_shared(evaluator, grid, names)
 
     def solve(block: Block) -> Results:
-        cells = np.arange(block.groups * block.each)
+        cells = np.arange(block.cells)
         p = np.broadcast_to(block.per_cell(["p"])["p"] if "p" in names else 1.0, cells.size)
         interpolator = BetaInterpolator(evaluator, block, interpolates=interpolates)
         parts = np.array_split(cells, -(-cells.size * len(evaluator.noise) // _INDICES_AT_ONCE))
@@ -107,11 +102,3 @@ def index_map(evaluator: BetaEvaluator, grid: Grid, execution: Execution) -> Res
     batch = evaluator.attempts[0].batch
     found = map_blocks(solve, grid.only(names), curve_names(evaluator), 4 * batch, execution)
     return {"status": found.pop("status"), "beta": np.stack(list(found.values()), axis=-1)}
-
-
-def flag_missing_gradients(results: Results) -> Results:
-    for name, column in results.items():
-        if name.startswith("dbeta") and not np.isfinite(column.sum()):
-            is_missing = ~np.isfinite(column) & is_solved(results["status"])
-            results["status"][is_missing] = Status.NO_GRADIENT
-    return results

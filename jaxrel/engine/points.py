@@ -7,21 +7,33 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float, Int
 
-from jaxrel.engine.batches import Columns, Rows, in_batches, kernel, put, take, with_retries
+from jaxrel.engine.batches import (
+    Columns,
+    Results,
+    Rows,
+    in_batches,
+    kernel,
+    put,
+    take,
+    with_retries,
+)
 from jaxrel.formulas import Values
+from jaxrel.reliability.ageing.survival import index
 from jaxrel.reliability.evaluator import Attempt, Estimate, HasAttempts, deserves_retry
+from jaxrel.status import Status, is_solved
 
-_STRETCH = 8  # points that are solved in turn
+_STRETCH = 8  # points of a curve that are solved in turn, each starting from the one before
 
 
 class Points(NamedTuple):
-    """An `Estimate` for each point, and the derivatives of β in a last dimension."""
+    """An `Estimate` for each point, and the derivatives of β. An evaluator may give several β."""
 
-    beta: np.ndarray
-    status: np.ndarray
-    error: np.ndarray
-    gradients: np.ndarray
+    beta: Float[np.ndarray, " point *index"]
+    status: Int[np.ndarray, " point"]
+    error: Float[np.ndarray, " point"]
+    gradients: Float[np.ndarray, "point *index parameter"]
 
 
 def solve_points(
@@ -44,21 +56,21 @@ def solve_curves(
 ) -> Points:
     """At a row of `p` for each curve; the result has the first point of every curve first.
 
-    Like p take like numbers of steps, so they share a batch. `in_turn`, each point starts from the
-    one before, which pays where there are curves enough to fill a batch.
+    Similar p need similar numbers of iterations, so they share a batch. With `in_turn`, each point
+    starts from the one before, which pays where there are curves enough to fill a batch.
     """
     (curves, count), first = p.shape, evaluator.attempts[0]
-    each = {
+    by_curve = {
         name: np.broadcast_to(columns[name], curves) for name in set(evaluator.parameters) - {"p"}
     }
     if not (in_turn and first.solve_along):
-        every = take(each, np.tile(np.arange(curves), count)) | {"p": p.T.ravel()}
+        every = take(by_curve, np.tile(np.arange(curves), count)) | {"p": p.T.ravel()}
         return solve_points(evaluator, every, p.size, gradients)
     # Rows of one length share a compilation. The last is filled up with its last point.
     stretches = -(-count // _STRETCH)
     padded = np.pad(p, ((0, 0), (0, stretches * _STRETCH - count)), mode="edge")
     rows = padded.reshape(curves, stretches, _STRETCH).swapaxes(0, 1).reshape(-1, _STRETCH)
-    given = take(each, np.tile(np.arange(curves), stretches)) | {"p": rows}
+    given = take(by_curve, np.tile(np.arange(curves), stretches)) | {"p": rows}
     found = _attempt(first._replace(solve=first.solve_along), gradients, given, len(rows))
 
     def by_point(part: np.ndarray) -> np.ndarray:
@@ -67,7 +79,7 @@ def solve_curves(
 
     points = Points(*map(by_point, found))
     if (unsolved := np.flatnonzero(deserves_retry(points.status))).size:
-        afresh = take(each, unsolved % curves) | {"p": p.T.ravel()[unsolved]}
+        afresh = take(by_curve, unsolved % curves) | {"p": p.T.ravel()[unsolved]}
         put(points, unsolved, solve_points(evaluator, afresh, unsolved.size, gradients))
     return points
 
@@ -100,3 +112,12 @@ def _solve(attempt: Attempt, gradients: tuple[str, ...], columns: Values) -> tup
         only = with_gradients({name: jnp.reshape(column, ()) for name, column in columns.items()})
         return tuple(part[None] for part in only)
     return jax.vmap(with_gradients, axis_size=attempt.batch)(columns)
+
+
+def flag_missing_gradients(results: Results) -> Results:
+    """A solved cell whose gradient is not finite gets the status NO_GRADIENT."""
+    for name, column in results.items():
+        if name.startswith("dbeta") and not np.isfinite(column.sum()):
+            is_missing = ~np.isfinite(column) & is_solved(results["status"])
+            results["status"][is_missing] = Status.NO_GRADIENT
+    return results

@@ -14,8 +14,9 @@ from jaxrel.economics.optimum import Optimum
 from jaxrel.economics.several import optimum_of_several
 from jaxrel.engine.batches import Results
 from jaxrel.engine.cells import CellSolver, cell_map
-from jaxrel.engine.maps import flag_missing_gradients, optimum_map
+from jaxrel.engine.maps import optimum_map
 from jaxrel.engine.optima.newton import result_names
+from jaxrel.engine.points import flag_missing_gradients
 from jaxrel.formulas import Values
 from jaxrel.problem.design import guides
 from jaxrel.problem.problem import Problem
@@ -89,10 +90,10 @@ class _SeveralSolver:
     breakdown: bool
 
     def __call__(self, values: Values) -> dict[str, Array]:
-        judge, guide = self.analysis, guides(self.analysis)[self.guide]
+        method, guide = self.analysis, guides(self.analysis)[self.guide]
 
         def beta(chosen: Values) -> tuple[Array, Optimum]:
-            found = optimum_of_several(self.design, guide, judge, {**values, **chosen})
+            found = optimum_of_several(self.design, guide, method, {**values, **chosen})
             return found.beta, found
 
         chosen = {name: values[name] for name in self.gradients}
@@ -102,7 +103,7 @@ class _SeveralSolver:
         results |= {"beta_opt": found.beta, "pf_opt": found.pf, "cost_opt": found.cost}
         if self.breakdown:
             given = {**values, **found.p}
-            readings = indices_at(self.design.costs, judge, given).probabilities
+            readings = indices_at(self.design.costs, method, given).probabilities
             terms = self.design.costs.breakdown(given, readings)
             results |= {k: jnp.where(jnp.isnan(found.cost), jnp.nan, v) for k, v in terms.items()}
         return results | {"status": found.status}

@@ -48,7 +48,7 @@ def has_values(status: np.ndarray) -> np.ndarray:
 
 
 def joint_status(status: np.ndarray, later: np.ndarray) -> np.ndarray:
-    """A later step's failure replaces a success, and nothing else."""
+    """A later stage's failure replaces a success, and nothing else."""
     if is_solved(later).all():
         return status
     return np.where(has_values(status) & ~is_solved(later), later, status).astype(np.int8)

@@ -1,1 +1,1 @@
-"""x"""
+"""The search for the optimum in every cell of a block. Read `search.py` first."""

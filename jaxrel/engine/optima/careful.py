@@ -1,27 +1,29 @@
 """The careful search for an optimum: every dip that might be the lowest is settled, and compared.
 
 Newton's method settles a dip where the curve and the cost are smooth. Elsewhere the dip's window
-is scanned again on finer nodes, until it is smooth or has shrunk to a point.
+is scanned again on finer nodes, until it is smooth or has shrunk to a point. So `_lowest` and
+`_settled` call each other, once for each narrowing. Here NOT_COMPUTED means "not settled yet".
 """
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from jaxrel.economics.assessment import bounded
+from jaxrel.economics.assessment import with_gaps_filled
 from jaxrel.economics.roughness import is_rough
 from jaxrel.engine.batches import Columns, Results, put, take
 from jaxrel.engine.curves import Curves
-from jaxrel.engine.optima.newton import OptimumTask, polish
+from jaxrel.engine.optima.newton import OptimumTask, settle
 from jaxrel.engine.optima.pieces import Windows, fit_pieces
 from jaxrel.engine.optima.scan import Dips, ScanTable, scan_for_dips, scan_for_steps
 from jaxrel.status import Status
 
-TOLERANCE = 5e-9  # of β at the nodes
-_NEWTON_STEPS = 8
-_MOST_DIPS = 4
+TOLERANCE = 5e-9  # of β at the nodes, so that two dips of nearly equal depth are told apart
+_NEWTON_STEPS = 8  # enough to cross a window and converge; a dip that needs more is narrowed
+_MOST_DIPS = 4  # the lowest of a smooth cost; the built-in costs have at most two
 _MOST_WINDOWS = 500  # of one cell; a cost with more is too rough to search
 _POINT = 1e-7  # a window this narrow in ln p is taken as a point
+_NOISY_SPREAD = 0.02  # of β; across less, a noisy curve's slope is mostly its noise
 
 
 def table_of(
@@ -30,29 +32,30 @@ def table_of(
     log_p: np.ndarray,
     tolerance: float,
     *,
-    spares_tail: bool = False,
+    skips_tail: bool = False,
 ) -> ScanTable:
-    beta = curves.read(which, log_p, tolerance, spares_tail=spares_tail).beta
-    return ScanTable(which, log_p, bounded(beta))
+    beta = curves.read(which, log_p, tolerance, skips_tail=skips_tail).beta
+    return ScanTable(which, log_p, with_gaps_filled(beta))
 
 
 def search(
     task: OptimumTask, curves: Curves, table: ScanTable, row_of_cell: np.ndarray, values: Columns
 ) -> tuple[np.ndarray, Results]:
-    """The cells whose cost is defined, and their results. The table may have spared the tail."""
+    """The cells whose cost is defined, and their results. The table may have skipped the tail."""
     no_ceiling = np.full(row_of_cell.size, np.inf)
     dips = _dips(task, table, row_of_cell, values, no_ceiling, _MOST_DIPS)
     nodes = np.arange(table.log_p.shape[1])
-    is_spared = curves.is_in_tail(table.curve[:, None], table.log_p)
-    # A cell whose optimum may lie in the tail needs true values there: if dear, only so far.
-    while (in_tail := is_spared[row_of_cell[dips.cell], dips.upper]).any():
+    is_skipped = curves.is_in_tail(table.curve[:, None], table.log_p)
+    # A dip that reaches into the tail needs the true β there. A costly method gives it only as
+    # far as that dip reaches, and then the scan is repeated.
+    while (in_tail := is_skipped[row_of_cell[dips.cell], dips.upper]).any():
         reach = np.full(len(table.curve), -1)
         upper = dips.upper[in_tail] if curves.spec.evaluator.is_costly else nodes.size
         np.maximum.at(reach, row_of_cell[dips.cell[in_tail]], upper)
-        rows, places = np.nonzero(is_spared & (nodes <= reach[:, None]))
+        rows, places = np.nonzero(is_skipped & (nodes <= reach[:, None]))
         found = curves.read(table.curve[rows], table.log_p[rows, places, None], TOLERANCE)
-        table.beta[rows, :, places], is_spared[rows, places] = found.beta[..., 0], False
-        table = table._replace(beta=bounded(table.beta))
+        table.beta[rows, :, places], is_skipped[rows, places] = found.beta[..., 0], False
+        table = table._replace(beta=with_gaps_filled(table.beta))
         dips = _dips(task, table, row_of_cell, values, no_ceiling, _MOST_DIPS)
     return _lowest(task, curves, table, row_of_cell, values, dips)
 
@@ -65,6 +68,7 @@ def _dips(
     ceiling: np.ndarray,
     most: int,
 ) -> Dips:
+    """Of a rough cost, all that may go below `ceiling`. Of a smooth one, the `most` lowest."""
     if is_rough(task.costs):
         return scan_for_steps(task.costs, table, row_of_cell, values, ceiling)
     return scan_for_dips(task.costs, table, row_of_cell, values, most)
@@ -109,14 +113,14 @@ def _settled(
     dips: Dips,
     is_crowded: np.ndarray,
 ) -> Results:
-    """A result for each dip. It is NOT_COMPUTED if the dip has proved higher than another."""
+    """A result for each dip. It stays NOT_COMPUTED if the dip has proved higher than another."""
     is_point = windows.upper - windows.lower < _POINT
     unsettled = np.where(is_crowded, Status.NOT_CONVERGED, Status.NOT_COMPUTED)
     results = failed(task.results, dips.cell.size, unsettled)
     if (tried := np.flatnonzero((is_point[window_of_dip] | ~dips.is_rough) & ~is_crowded)).size:
         used, window_of_tried = np.unique(window_of_dip[tried], return_inverse=True)
         own = take(values, tried)
-        put(results, tried, _polished(task, curves, windows.take(used), window_of_tried, own))
+        put(results, tried, _by_newton(task, curves, windows.take(used), window_of_tried, own))
 
     if (again := np.flatnonzero(results["status"] == Status.NOT_COMPUTED)).size:
         used, row_of_cell = np.unique(window_of_dip[again], return_inverse=True)
@@ -134,20 +138,22 @@ def _settled(
     return results
 
 
-def _polished(
+def _by_newton(
     task: OptimumTask, curves: Curves, windows: Windows, window_of_cell: np.ndarray, values: Columns
 ) -> Results:
     """NOT_COMPUTED where a narrower window may do better."""
     is_point = windows.upper - windows.lower < _POINT
     lower, upper = np.where(is_point, windows.start, [windows.lower, windows.upper])
-    pieces, diagnosis = fit_pieces(curves, windows._replace(lower=lower, upper=upper))
-    results = polish(task, pieces, window_of_cell, values, _NEWTON_STEPS)
+    pieces, readings = fit_pieces(curves, windows._replace(lower=lower, upper=upper))
+    results = settle(task, pieces, window_of_cell, values, _NEWTON_STEPS)
 
     # Narrowing a window on a noisy curve would end in a dip of the noise.
-    noise_dominates = diagnosis.is_noisy & ~(diagnosis.spread > 0.02) & ~is_point
+    spread = np.ptp(readings.beta, axis=-1).max(axis=-1)
+    noise_dominates = readings.is_noisy & ~(spread > _NOISY_SPREAD) & ~is_point
+    has_no_beta = ~np.isfinite(readings.beta).any(axis=-1).all(axis=-1)
     reason = np.where(noise_dominates, Status.IMPRECISE, Status.NOT_CONVERGED)
-    reason = np.where(diagnosis.status == Status.OK, reason, diagnosis.status)
-    is_hopeless = (diagnosis.is_lost | noise_dominates)[window_of_cell]
+    reason = np.where(readings.status == Status.OK, reason, readings.status)
+    is_hopeless = (has_no_beta | noise_dominates)[window_of_cell]
     hopeless = np.flatnonzero((results["status"] == Status.NOT_COMPUTED) & is_hopeless)
 
     # At a kink or a step the point's own values are the answer, and there is no gradient.
@@ -164,5 +170,6 @@ def _polished(
 
 
 def failed(names: Iterable[str], count: int, status: Status | np.ndarray) -> Results:
+    """Results that are NaN, with this status."""
     nothing = {name: np.full(count, np.nan) for name in names}
     return nothing | {"status": np.full(count, status, np.int8)}

@@ -1,4 +1,8 @@
-"""Newton's method on ∂T/∂p within a piece, and the results at the root."""
+"""Newton's method on ∂T/∂p = 0 within a piece, and the results at the root.
+
+It takes a fixed number of steps in every cell, so that the kernel has no loop that waits for the
+slowest. The gradients of β_opt follow from the implicit function theorem.
+"""
 
 from dataclasses import dataclass
 from functools import partial, reduce
@@ -11,8 +15,8 @@ from jax import Array, lax
 
 from jaxrel.economics.costs import READINGS, Costs
 from jaxrel.engine.batches import (
-    Allocate,
     Columns,
+    OutputViews,
     Results,
     Rows,
     in_batches,
@@ -35,11 +39,16 @@ class OptimumTask:
     """What to solve, and what to report beside p, β, Pf and the cost."""
 
     costs: Costs
-    batch: int  # cells in one call of the kernel
     gradients: tuple[str, ...] = ()
     curve_gradients: tuple[str, ...] = ()  # those of them that the model reads
-    breakdown: bool = False
-    error: str | None = None  # the name under which to report that of Pf
+    breakdown: bool = False  # whether to report each term of the cost
+    error: str | None = None  # the name under which to report the error of Pf
+    batch: int = 2**13  # cells in one call of the kernel
+
+    @property
+    def parameters(self) -> set[str]:
+        """Those that each cell reads beside its curve."""
+        return {*self.costs.parameters, "p_min", "p_max"} - {"p"}
 
     @property
     def results(self) -> list[str]:
@@ -55,17 +64,18 @@ def result_names(costs: Costs, breakdown: bool, error: str | None = None) -> lis
     return [*names, error] if error else names
 
 
-def polish(
+def settle(
     task: OptimumTask,
     pieces: Pieces,
     piece_of_cell: np.ndarray,
     values: Columns,
     steps: int,
-    allocate: Allocate | None = None,
+    output_views: OutputViews | None = None,
 ) -> Results:
     """The status is NOT_COMPUTED where the root is not settled or the piece is not accurate."""
     count = pieces.middle.size
-    capacity = 8 ** int(np.ceil(np.log(max(count, 4096)) / np.log(8) - 1e-9))  # few shapes
+    # Padded to a power of 8, since each new shape would be compiled anew.
+    capacity = 8 ** int(np.ceil(np.log(max(count, 4096)) / np.log(8) - 1e-9))
 
     def padded(part: np.ndarray) -> np.ndarray:
         whole = np.zeros((*part.shape[:-1], capacity), part.dtype)
@@ -76,13 +86,13 @@ def polish(
     indices = piece_of_cell.astype(np.int32, copy=False)
 
     def compute(rows: Rows) -> Results:
-        return _polish(task, steps, table, indices[rows], take(values, rows))
+        return _settle(task, steps, table, indices[rows], take(values, rows))
 
-    return in_batches(compute, indices.size, task.batch, allocate)
+    return in_batches(compute, indices.size, task.batch, output_views)
 
 
 @kernel("task")
-def _polish(
+def _settle(
     task: OptimumTask, steps: int, table: Pieces, indices: Array, values: Values
 ) -> Results:
     def solve(index: Array, values: Values) -> dict[str, Array]:
@@ -150,10 +160,12 @@ def _horner(powers: np.ndarray, t: Array) -> Array:
 
 
 def _newton_step(cost: Function, without_risk: Function, t: Array) -> Array:
-    """At the root the price of more safety equals the relief in risk.
+    """The step to subtract from t.
 
-    The logarithm of their ratio is nearly quadratic in ln p, where their difference is
-    exponential. Where that is no use, the step is plain Newton's, or else downhill to the edge.
+    At the root the price of more safety, the slope of the cost without risk, equals the relief,
+    the fall of the risk. The relief is exponential in ln p, so Newton's method converges far
+    sooner on ln(price/relief) than on their difference. Where that logarithm does not exist or
+    does not rise, the step is plain Newton's, or else downhill to the window's edge.
     """
     slope, curvature = value_and_slope(derivative(cost), t)
     price, price_slope = value_and_slope(derivative(without_risk), t)
@@ -172,38 +184,39 @@ def _gradients(
 ) -> dict[str, Array]:
     """dβ_opt/dθ, from the condition that goes on holding: ∂T/∂p = 0, or p on its bound."""
     costs = task.costs
-    locally = [_Local.at(task, piece, values, t, k) for k in range(len(costs.readings))]
-    locally, p = computed_once(locally), jnp.exp(piece.middle + piece.half * t)
+    expansions = [_Expansion.at(task, piece, values, t, k) for k in range(len(costs.readings))]
+    expansions, p = computed_once(expansions), jnp.exp(piece.middle + piece.half * t)
 
     def condition(changes: Values, dt: Array) -> Array:
         moved = {name: value + changes.get(name, 0.0) for name, value in values.items()}
 
         def cost(dt: Array) -> Array:
             design = {**moved, "p": p * (1 + piece.half * dt * (1 + piece.half * dt / 2))}
-            return costs.total(design, [local.pf_near(changes, dt) for local in locally])
+            return costs.total(design, [each.pf_near(changes, dt) for each in expansions])
 
         bound = jnp.log(jnp.where(at_lower, moved["p_min"], moved["p_max"]))
         return jnp.where(at_lower | at_upper, piece.half * dt - bound, derivative(cost)(dt))
 
     unchanged = dict.fromkeys(task.gradients, jnp.zeros(()))
-    pushes, stiffness = jax.grad(condition, argnums=(0, 1))(unchanged, jnp.zeros(()))
-    answer = locally[0]
-    shift = -answer.beta_slope / stiffness
-    return {k: answer.beta_rates.get(k, 0.0) + shift * pushes[k] for k in task.gradients}
+    by_parameter, by_t = jax.grad(condition, argnums=(0, 1))(unchanged, jnp.zeros(()))
+    # dβ/dθ = ∂β/∂θ + ∂β/∂t · dt/dθ, where dt/dθ = −(∂condition/∂θ) / (∂condition/∂t).
+    reported = expansions[0]
+    factor = -reported.beta_slope / by_t
+    return {k: reported.beta_rates.get(k, 0.0) + factor * by_parameter[k] for k in task.gradients}
 
 
-class _Local(NamedTuple):
+class _Expansion(NamedTuple):
     """One reading around the optimum: to second order in t, and to first in the parameters."""
 
-    beta_slope: Array
-    beta_rates: dict[str, Array]
-    pf: tuple[Array, Array, Array]
-    pf_rates: dict[str, tuple[Array, Array]]
+    beta_slope: Array  # ∂β/∂t
+    beta_rates: dict[str, Array]  # ∂β/∂θ
+    pf: tuple[Array, Array, Array]  # Pf, ∂Pf/∂t and ∂²Pf/∂t²
+    pf_rates: dict[str, tuple[Array, Array]]  # ∂Pf/∂θ and ∂²Pf/∂θ∂t
 
     @classmethod
     def at(
         cls, task: OptimumTask, piece: Pieces, values: Values, t: Array, reading: int
-    ) -> "_Local":
+    ) -> "_Expansion":
         curve = partial(_horner, piece.powers[reading])
         beta, (slope, bend) = curve(t), value_and_slope(derivative(curve), t)
         rates = {

@@ -1,14 +1,18 @@
-"""Curves over a narrow window around a minimum, as polynomials with a checked error."""
+"""A curve over a narrow window around a minimum, as a polynomial with a checked error: a piece.
+
+Many cells share a piece, and Newton's method on it needs no further reliability analysis.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
-from jaxrel.engine.curves import Curves
+from jaxrel.engine.curves import Curves, Readings
 from jaxrel.numerics import chebyshev
 from jaxrel.status import Status
 
-_NODES = 8
+_NODES = 8  # enough for two of a scan's 40 stretches; if not, the window is narrowed
 _SERIES_TOLERANCE = 5e-9  # of β; a survey of 64 terms then has its slope right to 1e-6
 _SLOPE_TOLERANCE = 3e-6  # relative; β_opt moves by this over β
 _CERTAIN = 40.0  # Φ(−40) is 0 in float64
@@ -18,10 +22,10 @@ _DOOMED = -9.0  # and Φ(9) is 1
 class Windows(NamedTuple):
     """Stretches of ln p, each on one curve, with the best point known so far."""
 
-    curve: np.ndarray
-    lower: np.ndarray
-    start: np.ndarray
-    upper: np.ndarray
+    curve: Int[np.ndarray, " window"]
+    lower: Float[np.ndarray, " window"]
+    start: Float[np.ndarray, " window"]
+    upper: Float[np.ndarray, " window"]
 
     @classmethod
     def around(
@@ -36,51 +40,36 @@ class Windows(NamedTuple):
 
 
 class Pieces(NamedTuple):
-    """Polynomials in t, which runs from −1 to 1 over a window. The last dimension is the piece."""
+    """β as polynomials in t, with ln p = middle + half·t and t from −1 to 1 over a window."""
 
-    middle: np.ndarray
-    half: np.ndarray
-    start: np.ndarray
-    powers: np.ndarray  # reading, power
-    gradient_powers: np.ndarray  # parameter, reading, power
-    is_first: np.ndarray  # whether it begins at p_min
-    is_last: np.ndarray
-    status: np.ndarray  # a status: NOT_COMPUTED if it is not accurate
-    error: np.ndarray  # of Pf, relative
-
-
-class Diagnosis(NamedTuple):
-    """What tells, of each piece that is not accurate, whether a narrower one might be."""
-
-    status: np.ndarray
-    is_noisy: np.ndarray
-    beta: np.ndarray  # piece, reading, node
-
-    @property
-    def is_lost(self) -> np.ndarray:
-        """Whether a reading has no β at all."""
-        return np.asarray(~np.isfinite(self.beta).any(axis=-1).all(axis=-1))
-
-    @property
-    def spread(self) -> np.ndarray:
-        return np.asarray(np.ptp(self.beta, axis=-1).max(axis=-1))
+    middle: Float[np.ndarray, " piece"]
+    half: Float[np.ndarray, " piece"]
+    start: Float[np.ndarray, " piece"]  # the t at which Newton's method sets out
+    powers: Float[np.ndarray, "reading power piece"]
+    gradient_powers: Float[np.ndarray, "parameter reading power piece"]  # of ∂β/∂θ
+    is_first: Bool[np.ndarray, " piece"]  # whether it begins at p_min
+    is_last: Bool[np.ndarray, " piece"]  # whether it ends at p_max
+    status: Int[np.ndarray, " piece"]  # NOT_COMPUTED if it is not accurate
+    error: Float[np.ndarray, " piece"]  # of Pf, relative
 
 
-def fit_pieces(curves: Curves, windows: Windows) -> tuple[Pieces, Diagnosis]:
+def fit_pieces(curves: Curves, windows: Windows) -> tuple[Pieces, Readings]:
+    """A piece for each window, and the readings that it was fitted to."""
     middle, half = (windows.upper + windows.lower) / 2, (windows.upper - windows.lower) / 2
     nodes = chebyshev.nodes(2 if curves.spec.evaluator.is_linear else _NODES)
     log_p = middle[:, None] + half[:, None] * nodes
     readings = curves.read(windows.curve, log_p, _SERIES_TOLERANCE, gradients=True)
     beta, rates = readings.beta, readings.gradients
 
-    # Where a probability is 0 or 1 throughout, β is a constant. The answer's stays, if it has one.
+    # Where a probability is 0 or 1 throughout, β is clamped to a constant. The first reading is
+    # the β that is reported, so that one is clamped only if it is infinite.
     lowest, highest = beta.min(axis=-1), beta.max(axis=-1)
     is_safe, is_doomed = lowest >= _CERTAIN, highest <= _DOOMED
     is_safe[:, 0], is_doomed[:, 0] = lowest[:, 0] == np.inf, highest[:, 0] == -np.inf
     beta[is_safe], beta[is_doomed], rates[is_safe | is_doomed] = _CERTAIN, -_CERTAIN, 0
 
     series, gradient_series = chebyshev.fit(beta), chebyshev.fit(rates)
-    if readings.is_noisy.any():
+    if readings.is_noisy.any():  # higher terms within the noise would only make false dips
         noise = np.outer(readings.is_noisy, curves.spec.noise)[..., None]
         is_noise = (np.abs(series) < noise) & (np.arange(nodes.size) > 2)
         series[is_noise] = 0
@@ -99,7 +88,7 @@ def fit_pieces(curves: Curves, windows: Windows) -> tuple[Pieces, Diagnosis]:
         np.select(findings, statuses, Status.OK).astype(np.int8),
         readings.error,
     )
-    return pieces, Diagnosis(readings.status, readings.is_noisy, beta)
+    return pieces, readings
 
 
 def _is_accurate(series: np.ndarray, half: np.ndarray) -> np.ndarray:

@@ -1,4 +1,12 @@
-"""Scans of the cost over nodes that many cells share, which say where to look for the minimum."""
+"""Scans of the cost over nodes of ln p, which say where to look for the minimum.
+
+β at the nodes is known from the curves, so a scan costs only the arithmetic of the cost. A dip is a
+local minimum among the nodes. There are three scans, from the cheapest:
+
+- `scan_for_one_dip` follows the slope, and gives up unless the cost clearly has one minimum.
+- `scan_for_dips` compares values, and gives the few lowest dips.
+- `scan_for_steps` is for costs that may jump or bend sharply: see `economics/rough_scan.py`.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,6 +16,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Bool, Float, Int
 from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxrel.economics.costs import Costs
@@ -20,26 +29,30 @@ from jaxrel.numerics.minimise import lowest_dips
 UNCLEAR = -1
 
 _CELLS_PER_BATCH = 2**17
-_ROW_WIDTHS = (1, 16, 256)
-_MARGIN = 0.05
-_NOTE = (2, 2, 2, 4, 4)  # a window in one byte: that it is one, if it is rough, and its nodes
+_ROW_WIDTHS = (1, 16, 256)  # cells of one curve that a kernel scans side by side
+_MARGIN = 0.05  # of the price of safety; a cost that changes by less counts as level
+# A node's window is packed into one byte, so that little comes back from the kernel. The digits
+# say that there is one, whether it is rough, and its lower, start and upper node from this one.
+_PACKING = (2, 2, 2, 4, 4)
 
 
 class ScanTable(NamedTuple):
-    curve: np.ndarray  # row
-    log_p: np.ndarray  # row, node
-    beta: np.ndarray  # row, reading, node
+    """β at the nodes of a scan. A row is one curve, or a window on one."""
+
+    curve: Int[np.ndarray, " row"]
+    log_p: Float[np.ndarray, "row node"]
+    beta: Float[np.ndarray, "row reading node"]
 
 
 class Dips(NamedTuple):
-    """Stretches of a table that may hold a cell's minimum, by their nodes. A cell may have many."""
+    """Runs of nodes that may hold a cell's minimum. A cell may have many."""
 
-    cell: np.ndarray
-    lower: np.ndarray
-    start: np.ndarray
-    upper: np.ndarray
-    depth: np.ndarray  # the cost at the start
-    is_rough: np.ndarray  # whether the cost has a step, a kink or a steep rise there
+    cell: Int[np.ndarray, " dip"]
+    lower: Int[np.ndarray, " dip"]
+    start: Int[np.ndarray, " dip"]
+    upper: Int[np.ndarray, " dip"]
+    depth: Float[np.ndarray, " dip"]  # the lowest cost seen; if it is rough, in the whole cell
+    is_rough: Bool[np.ndarray, " dip"]  # whether the cost has a step, a kink or a steep rise there
 
 
 def scan_for_one_dip(
@@ -47,7 +60,7 @@ def scan_for_one_dip(
 ) -> np.ndarray:
     """The lowest node of each cell whose cost clearly falls and then clearly rises; else UNCLEAR.
 
-    Each row of the table serves `cells_per_curve` cells in a row.
+    The table has a row for each curve, and the result has the shape (curve, cell).
     """
     curves = len(table.log_p)
     width = max(width for width in _ROW_WIDTHS if width <= cells_per_curve)
@@ -71,14 +84,15 @@ def scan_for_one_dip(
 def _one_dip(costs: Costs, width: int, log_p: Array, beta: Array, values: Values) -> Array:
     def scan_cell(middles: Array, changes: Array, values: Values) -> Array:
         def totals(point: Array) -> tuple[Array, Array]:
-            p, *pf = point
-            return costs.total({**values, "p": p}, pf), costs.without_risk({**values, "p": p})
+            design = {**values, "p": point[0]}
+            return costs.total(design, list(point[1:])), costs.without_risk(design)
 
         def visit(lowest: Array, step: tuple[Array, Array, Array]) -> tuple[Array, None]:
             node, middle, change = step
-            # Half the work of a difference, and the same for a cost that is linear in p and in Pf.
+            # The rise to the next node, from the slope midway: half the work of a difference.
+            # `lowest` keeps pace with `node` while the cost falls, and stays behind once it rises.
             rise, price = jax.jvp(totals, (middle,), (change,))[1]
-            # Only the step from the lowest node may be nearly level. Two such can hide a dip.
+            # Only the stretch after the lowest node may be level, since two such can hide a dip.
             margin = _MARGIN * jnp.abs(price)
             if_level = jnp.where(rise < -margin, lowest + 1, lowest)
             if_not_rising = jnp.where(lowest == node, if_level, UNCLEAR)
@@ -131,7 +145,7 @@ def _dips_of_cell(
         return costs.total({**values, "p": p}, list(pf))
 
     totals = jax.vmap(cost, (0, 1))(jnp.exp(log_p), normal.cdf(-beta))
-    if costs.rightmost and count > 1:
+    if costs.rightmost and count > 1:  # the last dip; within its window, again the lowest
         falls = jnp.diff(totals, prepend=jnp.inf) < 0
         nodes, exist = jnp.max(jnp.arange(totals.size) * falls, keepdims=True), jnp.ones(1, bool)
     else:
@@ -152,9 +166,9 @@ def scan_for_steps(
 ) -> Dips:
     """For a rough cost: all its dips and rough stretches that may go below `ceiling`."""
     given = {**values, "the ceiling": ceiling}
-    notes, lowest = _scan_cells(partial(_steps, costs), table, row_of_cell, given)
-    cells, nodes = np.nonzero(notes)
-    _, is_rough, *offsets = np.unravel_index(notes[cells, nodes], _NOTE)
+    packed, lowest = _scan_cells(partial(_steps, costs), table, row_of_cell, given)
+    cells, nodes = np.nonzero(packed)
+    _, is_rough, *offsets = np.unravel_index(packed[cells, nodes], _PACKING)
     lower, start, upper = (nodes - 1 + offset for offset in offsets)
     return Dips(cells, lower, start, upper, lowest[cells], is_rough > 0)
 
@@ -164,7 +178,7 @@ def _steps(costs: Costs, log_p: Array, beta: Array, values: Values) -> tuple[Arr
     def scan_cell(log_p: Array, beta: Array, values: Values) -> tuple[Array, Array]:
         found = windows_of(costs, log_p, beta, values, jnp.asarray(values["the ceiling"]))
         offsets = (end + 1 - jnp.arange(log_p.size) for end in found[1:4])
-        note = jnp.ravel_multi_index((1, found.is_rough * 1, *offsets), _NOTE, mode="clip")
-        return (note * found.is_candidate).astype(jnp.uint8), found.totals.min()
+        packed = jnp.ravel_multi_index((1, found.is_rough * 1, *offsets), _PACKING, mode="clip")
+        return (packed * found.is_candidate).astype(jnp.uint8), found.totals.min()
 
     return jax.vmap(scan_cell)(log_p, beta, values)

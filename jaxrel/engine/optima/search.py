@@ -1,64 +1,117 @@
-"""The optima of one block: quickly for cells with one clear dip, carefully for the rest."""
+"""The optimum in every cell of a block.
+
+1. Each curve β(p) is surveyed once, and read at 41 nodes of ln p (`curves.py`).
+2. A scan of each cell's cost over those nodes finds its lowest node (`scan.py`).
+3. Around that node the curve is fitted by a short polynomial, a piece (`pieces.py`).
+4. Three steps of Newton's method on the piece settle the minimum (`newton.py`).
+
+That is the quick search, and it serves nearly all cells. It leaves a cell NOT_COMPUTED where the
+cost has no one clear dip or may have a step, or where step 3 or 4 fails its check. Those cells get
+the careful search (`careful.py`), if need be from 401 nodes.
+"""
 
 import numpy as np
 
-from jaxrel.economics.assessment import misfits
+from jaxrel.economics.assessment import bounds_misfit
 from jaxrel.economics.roughness import is_rough
-from jaxrel.engine.batches import Allocate, Columns, Results, put, take
-from jaxrel.engine.curves import Curves
+from jaxrel.engine.batches import Columns, Results, put, take
+from jaxrel.engine.blocks import Block
+from jaxrel.engine.curves import Curves, CurveSpec
 from jaxrel.engine.optima import careful
 from jaxrel.engine.optima.careful import failed, table_of
-from jaxrel.engine.optima.newton import OptimumTask, polish
+from jaxrel.engine.optima.newton import OptimumTask, settle
 from jaxrel.engine.optima.pieces import Windows, fit_pieces
 from jaxrel.engine.optima.scan import UNCLEAR, ScanTable, scan_for_one_dip
+from jaxrel.engine.points import flag_missing_gradients
 from jaxrel.status import Status
 
-_QUICK_NODES, _CAREFUL_NODES = 41, 401
-_QUICK_TOLERANCE = 3e-3  # of β at the nodes
-_QUICK_STEPS = 3
-_COARSEST = 0.75  # in β from node to node; a dip is wider than that
+_QUICK_NODES, _CAREFUL_NODES = 41, 401  # some 0.25 and 0.025 apart in β, where it matters
+_QUICK_TOLERANCE = 3e-3  # of β at the nodes: 1% in Pf, well within the scan's margin of 5%
+_QUICK_STEPS = 3  # from the lowest node, quadratic convergence needs no more
+_COARSEST = 0.75  # in β from node to node; between coarser nodes a dip could hide
 _CAREFUL_CELLS = 2**15  # at once, which bounds the memory of their scans
 
 
-def solve_optima(
-    task: OptimumTask, curves: Curves, values: Columns, cells_per_curve: int, allocate: Allocate
-) -> Results:
-    """Each curve serves `cells_per_curve` cells in a row."""
+def optima_of_block(task: OptimumTask, spec: CurveSpec, block: Block) -> Results:
+    """The block's groups are its curves."""
+    curves = Curves(spec, block.per_group(spec.parameters), block.groups)
+    values = block.per_cell(task.parameters)
     every = np.arange(curves.count)
     nodes = curves.scan_nodes(every, _QUICK_NODES)
-    table = table_of(curves, every, nodes, _QUICK_TOLERANCE, spares_tail=True)
+    table = table_of(curves, every, nodes, _QUICK_TOLERANCE, skips_tail=True)
     if is_rough(task.costs):
-        results = failed(task.results, curves.count * cells_per_curve, Status.NOT_COMPUTED)
-        is_unclear = np.ones(curves.count * cells_per_curve, bool)
+        results = failed(task.results, block.cells, Status.NOT_COMPUTED)
+        is_unclear = np.ones(block.cells, bool)
     else:
-        results, is_unclear = _quickly(task, curves, table, values, cells_per_curve, allocate)
-    if (results["status"] == Status.OK).all():
-        return results
+        results, is_unclear = _quickly(task, curves, table, values, block)
 
-    # One clear dip needs no finer scan, and a costly curve can afford none but from its series.
-    rest = np.flatnonzero(results["status"] == Status.NOT_COMPUTED)
-    is_fine = is_unclear[rest]
-    if curves.spec.evaluator.is_costly:
-        is_fine &= (
-            is_rough(task.costs) & curves.are_known(careful.TOLERANCE)[rest // cells_per_curve]
-        )
-    for group, is_finer in ((rest[~is_fine], False), (rest[is_fine], True)):
-        for first in range(0, group.size, _CAREFUL_CELLS):
-            cells = group[first : first + _CAREFUL_CELLS]
-            which, row_of_cell = np.unique(cells // cells_per_curve, return_inverse=True)
-            own = ScanTable(*(part[which] for part in table))
-            if is_finer:
-                nodes = curves.scan_nodes(which, _CAREFUL_NODES)
-                own = table_of(curves, which, nodes, careful.TOLERANCE, spares_tail=True)
-            solved, found = careful.search(task, curves, own, row_of_cell, take(values, cells))
-            put(results, cells, failed(results, cells.size, Status.UNDEFINED))
-            if solved.size:
-                found["status"][found["status"] == Status.NOT_COMPUTED] = Status.NOT_CONVERGED
-                put(results, cells[solved], found)
+    if not (results["status"] == Status.OK).all():
+        rest = np.flatnonzero(results["status"] == Status.NOT_COMPUTED)
+        # One clear dip needs no finer scan. A costly method can afford one only from its series.
+        needs_finer = is_unclear[rest]
+        if spec.evaluator.is_costly:
+            is_known = curves.are_known(careful.TOLERANCE)[rest // block.cells_per_group]
+            needs_finer &= is_rough(task.costs) & is_known
+        for group, coarse in ((rest[~needs_finer], table), (rest[needs_finer], None)):
+            for first in range(0, group.size, _CAREFUL_CELLS):
+                cells = group[first : first + _CAREFUL_CELLS]
+                curve_of_cell, own = cells // block.cells_per_group, take(values, cells)
+                put(results, cells, _carefully(task, curves, coarse, curve_of_cell, own))
+        _blank_what_is_no_answer(task, results)
+    return flag_missing_gradients(results)
 
+
+def _quickly(
+    task: OptimumTask, curves: Curves, table: ScanTable, values: Columns, block: Block
+) -> tuple[Results, np.ndarray]:
+    """The results, and which cells have no one clear dip."""
+    lowest = scan_for_one_dip(task.costs, table, values, block.cells_per_group)
+    rises = np.diff(table.beta[:, task.costs.decisive].clip(-5, 5))  # beyond, Pf is all but flat
+    is_coarse = np.abs(rises).max(axis=(1, 2)) > _COARSEST
+    lowest[is_coarse | curves.are_non_monotone] = UNCLEAR
+    is_unclear = (lowest == UNCLEAR).ravel()
+
+    # A curve gets a piece at each node from the first to the last that is lowest in any of its
+    # cells. Unclear cells are solved on the first too, as that is quicker than to pick them out.
+    last = lowest.max(axis=1, keepdims=True).clip(0)
+    unsigned = lowest.view(np.uint32)  # in which UNCLEAR is the largest number
+    first = np.minimum(unsigned.min(axis=1, keepdims=True), last).astype(np.int32)
+    is_used = (first <= np.arange(_QUICK_NODES)) & (np.arange(_QUICK_NODES) <= last)
+    pieces, _ = fit_pieces(curves, Windows.around(table.curve, table.log_p, *np.nonzero(is_used)))
+    offsets = np.cumsum(last - first + 1, axis=0, dtype=np.int32) - 1 - last
+    piece_of_cell = (np.maximum(lowest, first) + offsets).ravel()
+
+    results = settle(task, pieces, piece_of_cell, values, _QUICK_STEPS, block.output_views)
+    results["status"][is_unclear] = Status.NOT_COMPUTED
+    return results, is_unclear
+
+
+def _carefully(
+    task: OptimumTask,
+    curves: Curves,
+    coarse: ScanTable | None,
+    curve_of_cell: np.ndarray,
+    values: Columns,
+) -> Results:
+    """From the `coarse` table of the quick search, or else from a finer one."""
+    used, row_of_cell = np.unique(curve_of_cell, return_inverse=True)
+    if coarse:
+        table = ScanTable(*(part[used] for part in coarse))
+    else:
+        nodes = curves.scan_nodes(used, _CAREFUL_NODES)
+        table = table_of(curves, used, nodes, careful.TOLERANCE, skips_tail=True)
+    results = failed(task.results, curve_of_cell.size, Status.UNDEFINED)
+    solved, found = careful.search(task, curves, table, row_of_cell, values)
+    if solved.size:
+        found["status"][found["status"] == Status.NOT_COMPUTED] = Status.NOT_CONVERGED
+        put(results, solved, found)
+    return results
+
+
+def _blank_what_is_no_answer(task: OptimumTask, results: Results) -> None:
     on_bound = np.flatnonzero(results["status"] == Status.AT_BOUND)
     if on_bound.size and not task.costs.rightmost:
-        wrong = on_bound[misfits(results["beta_opt"][on_bound], results["p_opt"][on_bound])]
+        wrong = on_bound[bounds_misfit(results["beta_opt"][on_bound], results["p_opt"][on_bound])]
         put(results, wrong, failed(results, wrong.size, Status.BAD_BOUNDS))
 
     # Where nothing or all fails, the design and its cost stand, but there is no index.
@@ -67,33 +120,3 @@ def solve_optima(
     for name, column in results.items() if has_no_index.any() else ():
         if name.startswith(("beta", "pf", "dbeta")):
             column[has_no_index] = np.nan
-    return results
-
-
-def _quickly(
-    task: OptimumTask,
-    curves: Curves,
-    table: ScanTable,
-    values: Columns,
-    cells_per_curve: int,
-    allocate: Allocate,
-) -> tuple[Results, np.ndarray]:
-    """The results, and which cells have no one clear dip."""
-    every = np.arange(curves.count)
-    lowest = scan_for_one_dip(task.costs, table, values, cells_per_curve)
-    rises = np.diff(table.beta[:, task.costs.decisive].clip(-5, 5))
-    is_coarse = np.abs(rises).max(axis=(1, 2)) > _COARSEST
-    lowest[is_coarse | curves.are_wavy] = UNCLEAR
-    is_unclear = (lowest == UNCLEAR).ravel()
-
-    # Cells whose lowest node is the same share a piece. Unclear ones ride along on another's.
-    last = lowest.max(axis=1, keepdims=True).clip(0)
-    first = np.minimum(lowest.view(np.uint32).min(axis=1, keepdims=True), last).astype(np.int32)
-    is_used = (first <= np.arange(_QUICK_NODES)) & (np.arange(_QUICK_NODES) <= last)
-    windows = Windows.around(every, table.log_p, *np.nonzero(is_used))
-    offsets = np.cumsum(last - first + 1, axis=0, dtype=np.int32) - 1 - last
-    piece_of_cell = (np.maximum(lowest, first) + offsets).ravel()
-    pieces, _ = fit_pieces(curves, windows)
-    results = polish(task, pieces, piece_of_cell, values, _QUICK_STEPS, allocate)
-    results["status"][is_unclear] = Status.NOT_COMPUTED
-    return results, is_unclear

@@ -93,7 +93,7 @@ def _economic_limit(kept: LifeCycle, renewed: LifeCycle, job: Job) -> Results:
     interpolates = is_shared(kept, grid, names)
 
     def solve(block: Block) -> Results:
-        every = np.arange(block.groups * block.each)
+        every = np.arange(block.cells)
         columns = block.per_cell((*own, "best_p", "best_cost")).values()
         p_min, p_max, c1, h, fixed, best_p, best_cost = np.broadcast_arrays(*columns, every)[:-1]
         as_kept, as_renewed = (

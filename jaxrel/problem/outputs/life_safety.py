@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from jaxrel.economics.costs import Costs
-from jaxrel.engine.batches import Allocate, Columns, Results, put
+from jaxrel.engine.batches import Columns, OutputViews, Results, put
 from jaxrel.engine.blocks import Block
 from jaxrel.engine.grid import map_blocks
 from jaxrel.engine.inverse import design_map
@@ -164,16 +164,16 @@ def _targets(job: Job, limits: dict[str, _Limit], curves: tuple[str, ...]) -> Re
 
     def solve(block: Block) -> Results:
         found = {name: _Limit(*block.per_cell(parts[name]).values()) for name in limits}
-        return _target(block.per_cell(_OPTIMUM), found, block.allocate)
+        return _target(block.per_cell(_OPTIMUM), found, block.output_views)
 
     return map_blocks(solve, fields, curves, job.execution.cells_per_block, job.execution)
 
 
-def _target(optimum: Columns, limits: dict[str, _Limit], allocate: Allocate) -> Results:
+def _target(optimum: Columns, limits: dict[str, _Limit], output_views: OutputViews) -> Results:
     """It begins as the optimum, and each stricter limit is written over it."""
     economy = (*(optimum[name] for name in _OPTIMUM), np.array(_GOVERNING("economy"), np.int8))
     start = dict(zip((*_TARGET, "status", "governing"), economy, strict=True))
-    target = allocate(start)
+    target = output_views(start)
     put(target, slice(None), start)
 
     def overwrite(cells: np.ndarray, design: Iterable[np.ndarray | float], reason: str) -> None:

@@ -11,12 +11,12 @@ import numpy as np
 
 from jaxrel.status import Status
 
-_NUDGE = 2e-5  # in angles
+_NUDGE = 2e-5  # in angles; the step of the differences
 _CLOSE = 2.5 * _NUDGE  # on a kink, Newton's step is up to two nudges long
-_ON_BOUND = 1e-4
-_FLAT = 1e-7
-_NO_EFFECT = 1e-5
-_MOST_INFLATION = 20
+_ON_BOUND = 1e-4  # of cos z, which is then within 3e-9 of the box's width from a bound
+_FLAT = 1e-7  # a ridge under the scaled Hessian, so that a flat direction has a finite step
+_NO_EFFECT = 1e-5  # on β, across half the box; that is within the noise of the differences
+_MOST_INFLATION = 20  # of the standard error, by correlation; that is a correlation of 0.999
 
 
 class Sample(NamedTuple):

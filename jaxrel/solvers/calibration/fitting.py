@@ -44,7 +44,7 @@ class Bounds(NamedTuple):
 
 # In angles, of which the whole box has π.
 _FIRST_MOVE, _SMALL_MOVE, _LEAST_MOVE = 0.1, 1e-5, 1e-10
-_PUSHES = (1, 0.25, 0) * 3  # shares of Newton's step
+_RESTARTS = (1, 0.25, 0) * 3  # how far along Newton's step each new descent sets out
 
 # From the free values and any data to a `Sample` without its gradient. It must be hashable.
 Loss = Callable[[Array, Any], tuple[Array, Array, Array]]
@@ -124,12 +124,12 @@ def fit(loss: Loss, data: Any, start: np.ndarray, bounds: Bounds, search: Optimi
         best = other if other.lowest + margin < best.lowest else best
 
     convergence = judge_convergence(sample, best.angles[-1])
-    for share in _PUSHES:  # an optimiser stalls on a kink, and needs a push along it
+    for share in _RESTARTS:  # an optimiser stalls on a kink, so it is restarted further along it
         steps_left = search.steps - len(best.losses)
         if convergence.is_minimum or not steps_left or np.isnan(convergence.loss):
             break
-        push = convergence.step / max(1, np.abs(convergence.step).max() / _FIRST_MOVE)
-        further = descend(best.angles[-1] + share * push, steps_left, _LEAST_MOVE)
+        move = convergence.step / max(1, np.abs(convergence.step).max() / _FIRST_MOVE)
+        further = descend(best.angles[-1] + share * move, steps_left, _LEAST_MOVE)
         if further.lowest <= convergence.loss:
             best = best.then(further)
             convergence = judge_convergence(sample, best.angles[-1])
