@@ -10,16 +10,17 @@ import jax
 import jax.numpy as jnp
 import optax
 from jax import Array, lax
+from jaxtyping import Float, Int
 
 from jaxrel.numerics.roots import Function
 
 
 class Descent(NamedTuple):
-    z: Array
-    value: Array
-    steps: Array
-    history: Array  # the value before each step; NaN after the last
-    path: Array  # and z
+    z: Float[Array, " parameter"]
+    value: Float[Array, ""]
+    steps: Int[Array, ""]
+    history: Float[Array, " step"]  # the value before each step; NaN after the last
+    path: Float[Array, "step parameter"]  # z before each step
 
 
 def from_angles(z: Array, lower: Array, upper: Array) -> Array:
@@ -32,7 +33,7 @@ def to_angles(x: Array, lower: Array, upper: Array) -> Array:
 
 
 def is_on_bound(z: Array) -> Array:
-    return jnp.abs(jnp.cos(z)) < 1e-4
+    return jnp.abs(jnp.cos(z)) < 1e-4  # x is then within 3e-9 of the range from its bound
 
 
 def descend(

@@ -8,13 +8,14 @@ def axes(size: int) -> np.ndarray:
 
 
 def tilted_axes(size: int) -> np.ndarray:
+    """The axes both ways, each turned a little off the planes of symmetry."""
     return _unit(axes(size) + 0.3 * scattered(2 * size, size))
 
 
 def scattered(count: int, size: int) -> np.ndarray:
     """Spread over all directions, and on no plane of symmetry."""
     if size == 2:
-        angles = 0.1 + np.arange(count) * np.pi * (3 - np.sqrt(5))
+        angles = 0.1 + np.arange(count) * np.pi * (3 - np.sqrt(5))  # the golden angle
         return np.stack([np.cos(angles), np.sin(angles)], axis=1)
     # RandomState, unlike Generator, gives the same numbers in every release of NumPy.
     return _unit(np.random.RandomState(0).standard_normal((count, size)))

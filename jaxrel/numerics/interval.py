@@ -1,4 +1,4 @@
-"""Interval arithmetic: bounds on an operation's result from bounds on its operands.
+"""Interval arithmetic (Moore 1966): bounds on an operation's result from bounds on its operands.
 
 Operations go by the names of JAX's primitives. Rounding is ignored.
 """

@@ -1,4 +1,7 @@
-"""A logarithm that vectorises. JAX 0.10's calls the C library, which slows its whole loop."""
+"""A logarithm that vectorises. JAX 0.10's calls the C library, which slows its whole loop.
+
+With x = m·2ᵉ and m between √½ and √2, ln m = 2·artanh(s) for s = (m − 1)/(m + 1).
+"""
 
 import math
 from functools import reduce
@@ -7,7 +10,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-_TERMS = [2 / (2 * k + 1) for k in reversed(range(11))]  # of 2·artanh(s)/s, in s²
+# The series of 2·artanh(s)/s in s². Since s² < 0.03, 11 terms reach float64's precision.
+_TERMS = [2 / (2 * k + 1) for k in reversed(range(11))]
 
 
 @jax.custom_jvp
@@ -17,10 +21,8 @@ def log(x: Array) -> Array:
     near_one = jnp.where(is_low, 2 * mantissa, mantissa)
     s = (near_one - 1) / (near_one + 1)
     series = reduce(lambda total, term: total * s**2 + term, _TERMS, jnp.zeros((), s.dtype))
-    regular = s * series + (exponent - is_low) * math.log(2)
-    return jnp.where(
-        x > 0, jnp.where(x < jnp.inf, regular, x), jnp.where(x == 0, -jnp.inf, jnp.nan)
-    )
+    value = s * series + (exponent - is_low) * math.log(2)
+    return jnp.where(x > 0, jnp.where(x < jnp.inf, value, x), jnp.where(x == 0, -jnp.inf, jnp.nan))
 
 
 log.defjvps(lambda tangent, _, x: tangent / x)

@@ -1,4 +1,9 @@
-"""The global minimum of a function of one variable, differentiable in what it closes over."""
+"""The global minimum of a function of one variable, differentiable in what it closes over.
+
+`locate_minimum` scans a grid, and then finer grids around its lowest dips (local minima).
+`settle_minimum` takes one Newton step on the slope. It does not use `roots.bracketed_newton`, since
+the minimum may be at a kink, where the slope has no root.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -10,10 +15,10 @@ from jax import Array, lax
 from jaxrel.numerics.control import nan_gradient_unless
 from jaxrel.numerics.roots import Function, derivative, implicit_root, value_and_slope
 
-_DIPS, _NODES_PER_DIP = 4, 32
-_ROUNDS = 5  # each narrows a dip 15 times
-_FLAT = 1e-4  # values alone place a smooth minimum at least this well
-_STEP = 1e-9  # of the value; a smaller rise may be the noise of a quadrature
+_DIPS, _NODES_PER_DIP = 4, 32  # a dip narrower than the first grid's spacing may be missed
+_ROUNDS = 5  # each narrows a dip 15 times, so the last grid's spacing is 1e-7 of the range
+_FLAT = 1e-4  # in x; the scan places a smooth minimum this well, so a longer step means a kink
+_STEP = 1e-9  # relative; a smaller rise in the value may be the noise of a quadrature
 
 
 class ScalarMinimum(NamedTuple):
@@ -70,7 +75,7 @@ def settle_minimum(function: Function, x: Array, lower: Array, upper: Array) -> 
         is_near = jnp.abs(rise) < _FLAT * curvature
         return jnp.where(is_near, x - rise / curvature, x), (value, rise, curvature)
 
-    # The second turn only shows whether the first one's move has climbed a step.
+    # The second pass only shows whether the first one's move has crossed a jump upwards.
     (before, after), (rise, _), (curvature, _) = lax.scan(newton, x, length=2)[1]
     at_lower = (x - lower < _FLAT) & (rise > jnp.maximum(curvature, 0) * (x - lower))
     at_upper = (upper - x < _FLAT) & (-rise > jnp.maximum(curvature, 0) * (upper - x))

@@ -1,7 +1,7 @@
-"""Newton's method for a minimum of a function that is made less smooth step by step.
+"""Newton's method for a minimum of a function that is made less smooth in stages.
 
-Each stage starts at the minimum of the one before, so it stays within Newton's reach also where
-the last one has all but a kink or a wall.
+Each stage starts at the minimum of the one before. So the start stays close enough for Newton's
+method, even if the last stage has nearly a kink, or a barrier beyond which it is infinite.
 """
 
 from collections.abc import Callable
@@ -13,10 +13,10 @@ from jax import Array, lax
 
 from jaxrel.numerics.control import choose
 
-_LONGEST_STEP = 0.3
-_LAST_STEP = 1e-7
-_MOST_STEPS = 200
-_HALVINGS = 30
+_LONGEST_STEP = 0.3  # in any coordinate; a longer step may leap into another basin
+_LAST_STEP = 1e-7  # convergence is quadratic, so what is left after such a step is rounding
+_MOST_STEPS = 200  # over all the stages together
+_HALVINGS = 30  # of the line search, which gives up at 1e-9 of the step
 
 
 class Minimum(NamedTuple):
@@ -64,6 +64,7 @@ def minimise(function: Callable[[Array, Array], Array], start: Array, stages: Ar
         moves = halvings < _HALVINGS
         is_level = gradient @ step < 1e-15 * jnp.abs(value)
         is_settled = ~moves | (share * length < _LAST_STEP) | is_level
+        # The step has vanished, and the Hessian is positive definite by more than its rounding.
         is_minimum = (length < 1e-4) & (curvatures[0] > 1e-9 * jnp.minimum(curvatures[-1], 1))
         x, value = choose(moves, (state.x - step * share, lower), (state.x, value))
         return _State(x, value, state.stage + is_settled, state.steps + 1, is_minimum)

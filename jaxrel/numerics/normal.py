@@ -1,4 +1,7 @@
-"""The standard normal distribution, to full relative precision in both tails."""
+"""The standard normal distribution, to full relative precision in both tails.
+
+Φ and ln Φ come from Mills' ratio Φ(−x)/φ(x), as one polynomial that is fitted on import.
+"""
 
 import math
 from functools import reduce
@@ -33,7 +36,7 @@ def _fit_mills_ratio(degree: int) -> np.ndarray:
     return powers
 
 
-_MILLS_POWERS = _fit_mills_ratio(21)
+_MILLS_POWERS = _fit_mills_ratio(21)  # a lower degree loses digits, and a higher one costs time
 
 
 def _mills_ratio(x: Array) -> Array:

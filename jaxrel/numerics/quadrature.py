@@ -1,4 +1,8 @@
-"""Rules for the mean of a function of independent standard normal variables."""
+"""Rules for the mean of a function of independent standard normal variables.
+
+Gauss–Hermite products and Smolyak's (1963) sparse grids are for smooth integrands. Sobol's (1967)
+points and a rank-1 lattice are for the others, and can be doubled until they suffice.
+"""
 
 import math
 from collections import defaultdict
@@ -10,13 +14,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.linalg import block_diag
 
 
 class QuadratureRule(NamedTuple):
-    nodes: np.ndarray  # a row each
-    log_weights: np.ndarray
+    nodes: Float[np.ndarray, "node dimension"]
+    log_weights: Float[np.ndarray, " node"]
 
 
 @cache
@@ -25,6 +30,8 @@ def gauss_hermite(order: int, dimensions: int) -> QuadratureRule:
     nodes, weights = hermegauss(order)
     indices = np.array(list(product(range(order), repeat=dimensions)), dtype=int)
     log_weights = np.log(weights / weights.sum())[indices].sum(axis=1)
+    # The cut-off falls with the order, as the rule's error does. It is always below the least
+    # weight in one dimension, so a rule in one dimension keeps all its nodes.
     keep = log_weights > min(-2.2 * order, np.log(weights.min() / weights.sum()) - 3)
     return QuadratureRule(nodes[indices][keep], log_weights[keep])
 
@@ -32,8 +39,9 @@ def gauss_hermite(order: int, dimensions: int) -> QuadratureRule:
 class RulePair(NamedTuple):
     """A fine and a coarse rule on one set of nodes. They differ by the coarse one's error."""
 
-    nodes: np.ndarray  # a row each
-    weights: np.ndarray  # the fine rule's, and the coarse one's; some are negative
+    nodes: Float[np.ndarray, "node dimension"]
+    # The fine rule's, then the coarse one's; some are negative.
+    weights: Float[np.ndarray, "2 node"]
 
 
 @cache
@@ -50,41 +58,45 @@ def sparse_pair(levels: tuple[float, float], dimensions: int) -> RulePair:
 
     The integrand must depend most on its first variables: later ones get fewer nodes.
     """
-    prices = 1 + _SPARSE_TAPER * np.log2(np.arange(1, dimensions + 1))
+    costs = 1 + _SPARSE_TAPER * np.log2(np.arange(1, dimensions + 1))
     weights: dict[tuple[tuple[int, float], ...], np.ndarray] = defaultdict(lambda: np.zeros(2))
 
-    def add(term: dict[int, int], price: float) -> None:
-        """A term is a product of gains, each in one variable, from one order to the next."""
-        is_in_rule = np.array([1.0, price <= levels[0]])
-        for factors in product(*map(_gain, term.values())):
+    def add(term: dict[int, int], cost: float) -> None:
+        """Add a term, and all that follow from it within the fine level.
+
+        A term is a product of `_difference` rules, given as a level for each of its variables.
+        """
+        is_in_rule = np.array([1.0, cost <= levels[0]])
+        for factors in product(*map(_difference, term.values())):
             node = tuple((k, x) for k, (x, _) in zip(term, factors, strict=True) if x)
             weights[node] += math.prod(weight for _, weight in factors) * is_in_rule
         for k in range(max(term, default=0), dimensions):
-            if price + prices[k] <= levels[1]:
-                add(term | {k: term.get(k, 0) + 1}, price + prices[k])
+            if cost + costs[k] <= levels[1]:
+                add(term | {k: term.get(k, 0) + 1}, cost + costs[k])
 
     add({}, 0.0)
+    # Drop the nodes whose weights have cancelled.
     used = {node: pair for node, pair in weights.items() if np.abs(pair).max() > 1e-13}
     nodes = np.array([[dict(node).get(k, 0.0) for k in range(dimensions)] for node in used])
     return RulePair(nodes, np.transpose(list(used.values())))
 
 
-_SPARSE_TAPER = 0.3
+_SPARSE_TAPER = 0.3  # the k-th variable's levels cost 1 + 0.3·log₂k; less gives more nodes
 
 
 @cache
-def _gain(level: int) -> list[tuple[float, float]]:
+def _difference(level: int) -> list[tuple[float, float]]:
     """The nodes and weights of the rule of order 2·level + 1, less those of the one before."""
-    gain: dict[float, float] = defaultdict(float)
+    change: dict[float, float] = defaultdict(float)
     for sign, order in ((1, 2 * level + 1), (-1, 2 * level - 1)):
         nodes, weights = hermegauss(order)
         for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-            gain[float(node) if abs(node) > 1e-9 else 0.0] += sign * weight
-    return list(gain.items())
+            change[float(node) if abs(node) > 1e-9 else 0.0] += sign * weight
+    return list(change.items())
 
 
-SOBOL_COPIES, SOBOL_CHUNK = 4, 256
-_SOBOL_BITS = 30
+SOBOL_COPIES, SOBOL_CHUNK = 4, 256  # the copies' spread is the error estimate; a net needs 2ᵏ
+_SOBOL_BITS = 30  # fits int32; the points reach |u| = 6.1
 
 
 def sobol(chunk: Array, dimensions: int) -> Array:
@@ -114,7 +126,8 @@ def _sobol_parts(dimensions: int) -> tuple[np.ndarray, np.ndarray]:
     return first.T, np.concatenate([points(SOBOL_CHUNK << bit, 1) for bit in range(11)])
 
 
-# From a search, component by component, for a low P₂ error at every size from 2¹¹ to 2¹⁸.
+# The lattice's generating vector. It is from a search, component by component, for a low P₂ error
+# at every size from 2¹¹ to 2¹⁸.
 _EMBEDDED = (1, 178359, 19325, 224415, 256171, 86743, 210161)
 _EMBEDDED_BITS = 18
 EMBEDDED_DIMENSIONS = len(_EMBEDDED)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Bool, Float
 
 from jaxrel.numerics.control import choose, computed_once
 
@@ -49,13 +50,14 @@ def implicit_roots(function: Function, roots: Array) -> Array:
 
 
 class Bracket(NamedTuple):
-    """Each field has an element for each root."""
+    """A guess x at each root, and the interval that is known to hold it."""
 
-    x: Array
-    lower: Array
-    upper: Array
-    step: Array  # the length of the last one; 0 if no root is wanted
-    is_on_slope: Array  # whether the last step was Newton's, as it never is at a jump
+    x: Float[Array, "*root"]
+    lower: Float[Array, "*root"]
+    upper: Float[Array, "*root"]
+    step: Float[Array, "*root"]  # the length of the last one; 0 if no root is wanted
+    # Whether the last step was Newton's, as it never is at a jump.
+    is_on_slope: Bool[Array, "*root"]
 
 
 def bracketed_newton(
@@ -72,6 +74,7 @@ def bracketed_newton(
         is_below = (value < 0) == rises
         lower, upper = jnp.where(is_below, old.x, old.lower), jnp.where(is_below, old.upper, old.x)
         newton = old.x - value / slope
+        # Newton's steps must shrink, or they may cycle. 0.7 still admits the 1/2 of a double root.
         is_good = (newton >= lower) & (newton <= upper) & (jnp.abs(newton - old.x) < 0.7 * old.step)
         x = computed_once(jnp.where(is_good, newton, (lower + upper) / 2))
         new = Bracket(x, lower, upper, jnp.abs(x - old.x), is_good)

@@ -12,6 +12,7 @@ def is_log_spaced(values: np.ndarray) -> bool:
     if distinct.size == 2:
         return bool(ratio >= 100)
     on_log, on_linear = _unevenness(np.log(distinct)), _unevenness(distinct)
+    # Over a narrow range the two scales look alike, so the logarithmic one must fit far better.
     return on_log < on_linear * (1 if ratio >= 8 else 0.01)
 
 

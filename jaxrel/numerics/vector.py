@@ -15,9 +15,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-FEW = 8  # beyond this, unrolling costs more in compilation than it saves
-_FEW_WITH_CASES = 4
-_LONGEST_CHAIN = 32
+FEW = 8  # components kept apart; with more, compiling costs more time than is saved
+_FEW_WITH_CASES = 4  # the same, where each component is an array of cases
+_LONGEST_CHAIN = 32  # terms of a sum that is written out; a longer one is slow to compile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -1,4 +1,7 @@
-"""The scale on which maxima are simple: the largest of n draws lies ln n higher on it."""
+"""Maxima of n draws, by way of the standard Gumbel variable y = −ln(−ln F).
+
+The largest of n draws has the distribution Fⁿ, which adds ln n to y.
+"""
 
 import jax.numpy as jnp
 from jax import Array
@@ -7,9 +10,9 @@ from jaxrel.numerics.logarithm import log
 from jaxrel.numerics.normal import log_cdf, quantile_from_log
 from jaxrel.probability.family import Marginal
 
-# Beyond these, −ln Φ(u) is Φ(−u) to the last digit, and only the latter's logarithm survives.
+# Beyond these, −ln Φ(u) is Φ(−u) to the last digit, so y = −ln Φ(−u), which does not underflow.
 _FAR_U = 9.0
-_FAR_Y = 43.0
+_FAR_Y = 43.0  # about y at _FAR_U
 
 
 def standard_gumbel(u: Array) -> Array:

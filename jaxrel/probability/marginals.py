@@ -26,9 +26,23 @@ _SYNONYMS = {
 
 
 def marginal(dist: str, numbers: Mapping[str, ArrayLike]) -> Marginal:
-    """The map u ↦ x from standard normal space. What depends on the numbers alone is done here.
+    """A distribution, as the map u ↦ x = F⁻¹(Φ(u)) from standard normal space.
 
-    The numbers may be traced, so only their keys are checked: see `check_numbers`.
+    Args:
+        dist: The family, such as "normal", "lognormal" or "gumbel".
+        numbers: "mean" with "cov" or "std", or the family's own parameters. "maximum_of" makes it
+            the largest of so many draws. The numbers may be traced, so only their keys are
+            checked: see `check_numbers`.
+
+    Returns:
+        A JAX function of u. It broadcasts, and is differentiable in u and in every number.
+
+    Example:
+        >>> float(marginal("normal", {"mean": 30, "std": 5})(-2.0))
+        20.0
+        >>> median = marginal("lognormal", {"mean": 1, "cov": 0.75})(0.0)  # 1/√(1 + 0.75²)
+        >>> round(float(median), 6)
+        0.8
     """
     parametrisation = _parametrisation(dist, numbers)
     arrays = {key: jnp.asarray(number, dtype=float) for key, number in numbers.items()}

@@ -1,4 +1,8 @@
-"""Nataf's model: the correlations in normal space that give the stated ones between variables."""
+"""Nataf's model: the correlations in normal space that give the stated ones between variables.
+
+The model is that of Liu and Der Kiureghian (1986). Its integral equation is solved here, in place
+of their fitted formulas.
+"""
 
 from collections.abc import Mapping
 from functools import cache
@@ -14,9 +18,9 @@ from jaxrel.numerics.roots import rising_root, value_and_slope
 from jaxrel.probability.family import Marginal
 from jaxrel.probability.series import expm1_over_x, log1p_over_x
 
-_NODES = 128  # they reach |u| = 21.6
-_ROUNDING = 1e-12
-_LARGEST_EDGE_SHARE = 1e-8
+_NODES = 128  # of Gauss–Hermite; they reach |u| = 21.6, which a heavy tail needs
+_ROUNDING = 1e-12  # lets a correlation at the limit of what is possible pass
+_LARGEST_EDGE_SHARE = 1e-8  # of the variance, at the last node; with more, the tail is cut off
 
 
 def normal_correlation(first: Marginal, second: Marginal, rho: ArrayLike) -> Array:
@@ -48,10 +52,8 @@ def lognormal_correlation(first: Marginal, second: Marginal, rho: ArrayLike) -> 
         varies = at_zero > 0
         return jnp.log(jnp.where(varies, at_one, 1) / jnp.where(varies, at_zero, 1)), varies
 
-    (a, first_varies), (b, second_varies) = log_std(first), log_std(second)
-    linear = (
-        rho * jnp.sqrt(expm1_over_x(a**2) * expm1_over_x(b**2)) * (first_varies & second_varies)
-    )
+    (a, a_varies), (b, b_varies) = log_std(first), log_std(second)
+    linear = rho * jnp.sqrt(expm1_over_x(a**2) * expm1_over_x(b**2)) * (a_varies & b_varies)
     r = linear * log1p_over_x(linear * a * b)
     return r * jnp.where(jnp.abs(r) <= 1 + _ROUNDING, 1, jnp.nan)
 

@@ -1,4 +1,8 @@
-"""Quotients that are 0/0 at the origin, with values and derivatives that are right through it."""
+"""Quotients that are 0/0 at the origin, with values and derivatives that are right through it.
+
+Near 0 the direct formula loses digits, so a Taylor series takes over. Each has enough terms that
+the first one left out is about float64's rounding, or less, at its radius.
+"""
 
 import math
 from collections.abc import Callable, Sequence

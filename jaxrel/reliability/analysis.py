@@ -34,7 +34,7 @@ class Method:
         estimates_error: Whether it can give the output "error".
         noise: How far its β may jump from one p to the next.
         is_costly: Whether a β takes so long that a curve must make do with a few dozen.
-        needs_pilot: Whether a curve's far tail is dear enough to be found first, and left out.
+        needs_pilot: Whether it pays to find a curve's far tail by a rough β, and skip it.
     """
 
     name: str
@@ -63,7 +63,7 @@ class Analysis:
     thorough: bool = False
 
     def __post_init__(self) -> None:
-        if built_in_basis(self.model):  # their design points are known to be no trouble
+        if built_in_basis(self.model):  # the full search would find nothing more
             object.__setattr__(self, "thorough", False)
 
     @property

@@ -52,8 +52,8 @@ def built_in_basis(model: Model) -> Model | None:
 def has_one_design_point(beta: Array, v_r: ArrayLike) -> Array:
     """Whether a built-in model is sure to have no design point nearer than one found at β.
 
-    If |u| / |∂g/∂u| rises with |u| for every variable, one multiplier gives one point, and only
-    one multiplier puts it on the limit state. That fails only where R grows past u = 1/V_R.
+    At a design point u = −λ∇g. If |u| / |∂g/∂u| rises with |u| for every variable, each λ gives one
+    point, and only one λ puts it on the limit state. That fails only where R grows past u = 1/V_R.
     """
     return -beta * v_r < 1
 

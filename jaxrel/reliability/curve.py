@@ -11,14 +11,14 @@ from jaxrel.numerics import chebyshev
 from jaxrel.reliability.evaluator import FINEST_NOISE, BetaEvaluator, Estimate, estimate, ok_if
 from jaxrel.status import Status
 
-_NODES = 32
-_NEGLIGIBLE_BETA = 8.0
+_NODES = 32  # each is a costly β; if they are too few, the series fails the check on its last terms
+_NEGLIGIBLE_BETA = 8.0  # Pf is 6e-16 there, which adds nothing to a cost
 
 
 def curve(evaluator: BetaEvaluator, values: Values) -> Callable[[Array], Estimate]:
-    """Noisy estimates are joined by a series, which is smooth.
+    """p ↦ β. Noisy estimates are interpolated by a Chebyshev series in ln p, which is smooth.
 
-    A costly method is spared the far tail. β counts as unknown there, and so Pf as 0.
+    A costly method is not run where the pilot's β is negligible. β is unknown there, and Pf is 0.
     """
     if not (evaluator.is_costly and evaluator.pilot):
         return lambda p: evaluator({**values, "p": p})
@@ -27,12 +27,10 @@ def curve(evaluator: BetaEvaluator, values: Values) -> Callable[[Array], Estimat
     ends = values["p_min"] / jnp.maximum(ratio, 1), values["p_max"] / jnp.minimum(ratio, 1)
     first, last = lax.stop_gradient(jnp.log(jnp.stack(ends)))
     log_p = jnp.linspace(first, last, _NODES)
-    columns = {name: jnp.broadcast_to(value, _NODES) for name, value in values.items()}
-    rough = (
-        evaluator.pilot.attempts[0].solve(lax.stop_gradient(columns) | {"p": jnp.exp(log_p)}).beta
-    )
-    matters = jnp.where(rough < _NEGLIGIBLE_BETA, jnp.arange(_NODES), 0).max()
-    last = log_p[jnp.minimum(matters + 1, _NODES - 1)]
+    cases = {name: jnp.broadcast_to(value, _NODES) for name, value in values.items()}
+    rough = evaluator.pilot.attempts[0].solve(lax.stop_gradient(cases) | {"p": jnp.exp(log_p)}).beta
+    last_node = jnp.where(rough < _NEGLIGIBLE_BETA, jnp.arange(_NODES), 0).max()
+    last = log_p[jnp.minimum(last_node + 1, _NODES - 1)]
 
     def unless_beyond(p: Array, found: Estimate) -> Estimate:
         return estimate(
@@ -50,7 +48,7 @@ def curve(evaluator: BetaEvaluator, values: Values) -> Callable[[Array], Estimat
     status = ok_if(jnp.abs(series[-3:]).max() < evaluator.noise[0], Status.IMPRECISE)
 
     def from_series(p: Array) -> Estimate:
-        t = jnp.minimum((jnp.log(p) - middle) / half, 1.01)
+        t = jnp.minimum((jnp.log(p) - middle) / half, 1.01)  # the series explodes beyond 1
         return unless_beyond(p, estimate(chebyshev.evaluate(series, t), status))
 
     return from_series

@@ -1,4 +1,8 @@
-"""How a limit state depends on each random variable, as far as its formula alone shows."""
+"""How a limit state depends on each random variable, as far as its formula alone shows.
+
+The searches learn three things here: in which variables g may not be monotone, where it may have a
+sharp peak, and in which directions to start. The rules are jaxrel's own.
+"""
 
 from collections import Counter
 from collections.abc import Collection
@@ -52,10 +56,11 @@ def _uses(result: Node, setting: Setting, random: set[str]) -> dict[str, _Use]:
 
 
 _LINEAR = {"input", "add", "add_any", "sub", "neg", "convert_element_type", "copy", "stop_gradient"}
-_LINEAR |= SWITCHES  # within a component, a switch is set
+_LINEAR |= SWITCHES  # within a component, each min, max or abs takes one branch
 
 
 def _use(node: Node, operands: list[_Use | None]) -> _Use:
+    """How a node depends on a variable, from how its operands do (None: not at all)."""
     present, name = [use for use in operands if use], node.operation
     worst = max(present, default=_Use.LINEAR)
     if name == "select_n":
@@ -71,7 +76,7 @@ def _use(node: Node, operands: list[_Use | None]) -> _Use:
 def _is_even_power(node: Node) -> bool:
     if node.operation == "mul":
         return node.operands[0] is node.operands[1]
-    # A power that is no whole number here may still be one when it runs.
+    # The exponent of "pow" may be a parameter, and so may turn out to be even.
     is_even = node.operation == "integer_pow" and not node.value % 2
     return is_even or node.operation in ("square", "pow")
 
@@ -95,10 +100,11 @@ def peaks(model: Model) -> tuple[Node, ...]:
 
 
 @cache
-def leads(model: Model) -> np.ndarray:
-    """What may lead to a design point of its own: each term of a sum, and each variable.
+def dominant_groups(model: Model) -> np.ndarray:
+    """The groups of variables that may dominate failure, and so have a design point of their own.
 
-    A row flags the variables that lead together. One that only ever leads with its term has none.
+    Each row flags one group: a term of a sum, or a single variable. A variable that can dominate
+    only together with the rest of its term gets no row of its own.
     """
     result, names = graph_of(model), random_variables(model)
     assert result
@@ -119,10 +125,10 @@ _LOG_CONCAVE_ABOVE = {"normal", "gumbel", "gamma"}  # ln x is concave in u, or a
 
 
 def _inseparable(model: Model, term: Node) -> set[str]:
-    """The term's variables that cannot take its lead from the others.
+    """The term's variables that cannot dominate failure without the others.
 
     A sum of normal variables is one normal variable. In a product, ln x adds up, and a variable can
-    run away only where that is convex in u: a normal resistance can, as it nears 0.
+    dominate alone only where ln x is convex in u: a normal resistance can, as it nears 0.
     """
     variables = {name: dict(model.variables)[name] for name in random_variables(model)}
     dists = {

@@ -1,4 +1,8 @@
-"""What the solvers need of anything that turns parameters into β, and what it gives them."""
+"""What the solvers need of anything that turns parameters into β, and what it gives them.
+
+A `BetaEvaluator` has a list of attempts, the cheapest first. Each returns an `Estimate`, whose
+status says whether the case must go on to the next.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -6,30 +10,32 @@ from typing import NamedTuple, Protocol
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
+from jaxtyping import Float, Int
 
 from jaxrel.formulas import Values
 from jaxrel.numerics import AnyArray
 from jaxrel.numerics.control import nan_unless
 from jaxrel.status import Status
 
-FINEST_NOISE = 2e-5  # in β; a search for a minimum can take so little noise for none
+FINEST_NOISE = 2e-5  # in β; a search for a minimum may treat noise up to this as none
 
 
 class Estimate(NamedTuple):
-    """β is NaN unless the status is OK. `error` is that of Pf, relative, where it is noisy."""
+    """β is NaN unless the status is OK. A vector of indices adds a last axis to `beta` alone."""
 
-    beta: Array
-    status: Array
-    error: Array
+    beta: Float[Array, "..."]
+    status: Int[Array, "*case"]
+    error: Float[Array, "*case"]  # of Pf, relative; 0 if the estimate is free of noise
 
 
 def deserves_retry(status: AnyArray) -> AnyArray:
-    """Whether another attempt might do better. It can only overlook a NaN, not cure it."""
+    """Whether another attempt might do better. Where g is NaN, it could only overlook that."""
     deserves: AnyArray = (status != Status.OK) & (status != Status.UNDEFINED)
     return deserves
 
 
 def estimate(beta: Array, status: ArrayLike, error: ArrayLike = 0.0) -> Estimate:
+    """An `Estimate` in which a β that is not finite is never OK."""
     status = jnp.where(
         (status == Status.OK) & ~jnp.isfinite(beta).all(), Status.NOT_CONVERGED, status
     )
@@ -48,11 +54,16 @@ def side_of_origin(g_at_origin: Array) -> Array:
 
 
 class Attempt(NamedTuple):
-    """One way to an estimate, and how many cells it is best vectorised over.
+    """One way to an estimate.
 
-    `solve_along` does the same for a sequence of p, if that is quicker than one by one. If it
-    `takes_columns`, both are given all the cells at once, and need no `vmap`. If it integrates
-    over a domain that `has_edges`, autodiff misses their share of the second derivatives.
+    Attributes:
+        solve: From the parameters to the estimate.
+        batch: How many cases it is best vectorised over.
+        solve_along: The same for a sequence of p, if that is quicker than one by one.
+        takes_columns: Whether both take all the cases at once, and so need no `vmap`.
+        has_edges: Whether it integrates over a domain with kinks. Autodiff misses their share of
+            the second derivatives.
+        mends: The only failure of an earlier attempt that it can cure. None means any.
     """
 
     solve: Callable[[Values], Estimate]
@@ -60,7 +71,7 @@ class Attempt(NamedTuple):
     solve_along: Callable[[Values], Estimate] | None = None
     takes_columns: bool = False
     has_edges: bool = False
-    mends: Status | None = None  # the only failure that it can, if not any
+    mends: Status | None = None
 
     def is_due(self, status: AnyArray) -> AnyArray:
         """Whether it might do better than the attempts before it."""
@@ -80,7 +91,7 @@ class HasAttempts(Protocol):
 
 
 class BetaEvaluator(HasAttempts, Protocol):
-    """Hashable."""
+    """Turns parameters into β. It must be hashable, since it is the key to compiled code."""
 
     @property
     def noise(self) -> tuple[float, ...]:

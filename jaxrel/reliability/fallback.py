@@ -1,4 +1,8 @@
-"""Several attempts as one differentiable function, in which a later one runs only if needed."""
+"""Several attempts as one differentiable function, in which a later one runs only if needed.
+
+The attempts contain loops, which JAX can differentiate only in forward mode. So the derivative rule
+runs the same chain on each attempt's Jacobian, and multiplies by that, which works in both modes.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -15,7 +19,8 @@ from jaxrel.formulas import Values
 from jaxrel.numerics.control import replace_if
 from jaxrel.reliability.evaluator import Attempt, Estimate
 
-_STEP = 0.01  # of a parameter, for a difference
+# Relative, for central differences; a smaller one would magnify the quadrature's noise.
+_STEP = 0.01
 
 
 class _Solver(NamedTuple):
@@ -54,9 +59,7 @@ def _chain_jvp(
     solvers: tuple[_Solver, ...], primals: tuple[Values], tangents: tuple[Values]
 ) -> tuple[tuple[Any, Estimate], tuple[Any, Estimate]]:
     """A loop has no reverse derivative, so the chain is run on the solvers' Jacobians."""
-    moving = {
-        k: change for k, change in tangents[0].items() if not isinstance(change, SymbolicZero)
-    }
+    moving = {k: dx for k, dx in tangents[0].items() if not isinstance(dx, SymbolicZero)}
 
     def with_jacobian(solver: _Solver, values: Values) -> tuple[Any, Estimate]:
         if solver.derivatives < 1:

@@ -14,10 +14,22 @@ MOST_VARIABLES = 500
 
 @dataclass(frozen=True, init=False)
 class Variable:
-    """A random variable, as in `Variable("lognormal", mean="p", cov=0.15)`.
+    """A random variable: a family of distributions, and one set of its numbers.
 
-    Each number may be an expression in `p` and the parameters, or a function whose arguments
-    name them. The one variable that `renews` is an annual maximum, drawn afresh each year.
+    Args:
+        dist: "normal", "lognormal", "gumbel", "weibull", "frechet", "gev", "gamma",
+            "exponential", "uniform" or "constant".
+        renews: Whether it is an annual maximum, drawn afresh each year. Results over several
+            years need exactly one such variable.
+        **numbers: `mean` with `cov` or `std`, or the family's own parameters. `maximum_of=n`
+            makes it the largest of n draws. Each is a number, an expression in `p` and the
+            parameters, or a function whose arguments name them.
+
+    Example:
+        >>> resistance = Variable("lognormal", mean="p", cov="v_r")
+        >>> load = Variable("gumbel", mean=1, cov=0.4, renews=True)
+        >>> Model("R - S", {"R": resistance, "S": load}).parameters
+        ('p', 'v_r')
     """
 
     dist: str
@@ -37,13 +49,23 @@ class Variable:
 class Model:
     """A limit state, negative in failure, and its random variables.
 
-    `limit_state` is an expression, or a function whose arguments name what it reads: variables,
-    the design parameter `p`, and any other name, which becomes a parameter. `correlation` has the
-    linear correlations that Nataf's model reproduces: `[["R", "S", 0.2]]` or `{("R", "S"): 0.2}`.
+    Args:
+        limit_state: An expression, or a function whose arguments name what it reads: variables,
+            the design parameter `p`, and any other name, which becomes a parameter.
+        variables: Each `Variable`, by name.
+        correlation: Linear correlations between the variables, which Nataf's model reproduces:
+            `[["R", "S", 0.2]]` or `{("R", "S"): 0.2}`.
 
-    >>> Model("p * R - S", {"R": Variable("lognormal", mean=1, cov="v_r"),
-    ...                     "S": Variable("gumbel", mean=1, std=0.4)}).parameters
-    ('p', 'v_r')
+    Example:
+        For normal R and S, β = (10 − 5)/√(0.6² + 0.8²) = 5.
+
+        >>> import jaxrel
+        >>> resistance = Variable("normal", mean="p", std=0.6)
+        >>> model = Model("R - S", {"R": resistance, "S": Variable("normal", mean=5, std=0.8)})
+        >>> model.parameters
+        ('p',)
+        >>> round(float(jaxrel.design_point(model, p=10).beta), 4)
+        5.0
     """
 
     limit_state: Formula

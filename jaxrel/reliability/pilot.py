@@ -18,7 +18,7 @@ from jaxrel.reliability.space import standardised
 from jaxrel.reliability.system import system_of
 from jaxrel.status import Status
 
-_STEPS = 8
+_STEPS = 8  # of HL-RF, which need not converge: a rough β will do
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
-"""β from one plain descent, for the many evaluations inside a search. An answer needs checking.
+"""β from `hlrf.iterate` alone, for the many evaluations inside an optimiser.
 
-Without a line search it compiles and runs several times as fast as the full method.
+Without a line search or other starts, it compiles and runs several times as fast as the full
+method. It may miss the nearest design point, so the optimiser's final answer needs checking.
 """
 
 from dataclasses import replace
@@ -18,7 +19,7 @@ from jaxrel.reliability.evaluator import Estimate, estimate, side_of_origin
 from jaxrel.reliability.space import standardised
 from jaxrel.reliability.system import COMPONENT, component_model, is_smooth, system_of
 
-_MOST_STEPS = 200
+_MOST_STEPS = 200  # generous, since no other search takes over
 
 
 def suits_plain_hlrf(analysis: Analysis) -> bool:

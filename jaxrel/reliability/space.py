@@ -1,5 +1,8 @@
 """A model in standard normal space: the map u ↦ x, and the limit state as a function of u.
 
+This is Nataf's transformation (Liu and Der Kiureghian 1986). Independent u become correlated z =
+L·u, and each z becomes x = F⁻¹(Φ(z)).
+
 The parameters are numbers, or columns with an element for each of several cases. A point u has a
 row for each variable, and may have a column for each case.
 """
@@ -28,7 +31,7 @@ from jaxrel.reliability.system import System, system_of
 
 Rows = Array | Sequence[Array]
 
-_MOST_TERMS = 100  # of a product with Nataf's factor that is written out
+_MOST_TERMS = 100  # L·u is written out up to this many terms; more would be slow to compile
 
 
 class _Group(NamedTuple):
@@ -52,7 +55,7 @@ class Space:
     model: Model
     values: Values
     groups: tuple[_Group, ...]
-    factor: Array | None  # Nataf's, with the cases last
+    factor: Array | None  # L: by variable, by variable, and by case if it varies
 
     @classmethod
     def of(cls, model: Model, values: Values, at_other_p: "Space | None" = None) -> "Space":
@@ -139,6 +142,7 @@ class LimitState:
         return self.margin(self.space.at(self.space.correlated(u)))
 
     def margin(self, x: dict[str, Array]) -> Array:
+        """g at the variables' own values x."""
         space = self.space
         known = {**space.values, **space.constants, **x}
         if self.component is None:
@@ -210,7 +214,7 @@ def nataf_factor(model: Model, values: Values) -> Array:
     """The Cholesky factor of the correlation in normal space; NaN if there is none."""
     variables, names = dict(model.variables), random_variables(model)
 
-    @cache  # members that are alike, as in a frame, need only one solve between them
+    @cache  # pairs of like variables, as in a frame, share one solve
     def solve(first: Variable, second: Variable, rho: Formula) -> Array:
         is_closed = all(
             each.dist in ("normal", "lognormal") and "maximum_of" not in dict(each.numbers)

@@ -1,7 +1,8 @@
 """A limit state with `min`, `max` or `abs`, read as a system of smooth components.
 
-Each of those is a switch between two branches, and a component is one way to set the switches.
-They may stand anywhere: `min(R1, R2) - S` is the same series system as `min(R1 - S, R2 - S)`.
+Each of those is a switch between two branches, and a component is one way to set the switches. They
+may stand anywhere: `min(R1, R2) - S` is the same series system as `min(R1 - S, R2 - S)`. Reading
+the system off the formula in this way is jaxrel's own.
 """
 
 import math
@@ -22,8 +23,8 @@ from jaxrel.formulas.graph import Node
 from jaxrel.numerics.interval import FALLING, RISING
 from jaxrel.reliability.model import Model, random_variables
 
-MOST_COMPONENTS = 32
-COMPONENT = "the component"
+MOST_COMPONENTS = 32  # each costs a search; a larger system is searched as one limit state
+COMPONENT = "the component"  # a parameter's name that no user's name can clash with
 
 SWITCHES = frozenset({"min", "max", "abs"})
 _SMOOTH = RISING | FALLING | {"sub", "mul", "div", "pow", "integer_pow", "square", "input"}
@@ -91,7 +92,7 @@ class System:
         return choose(self.logic)[1]
 
     def sets(self, *, failing: bool) -> np.ndarray:
-        """The cut sets, which fail it together, or else the path sets; a row of flags each."""
+        """The cut sets if `failing`, else the path sets. Each row flags one set's components."""
 
         def expand(part: Gate | int) -> list[set[int]]:
             if not isinstance(part, Gate):
@@ -100,9 +101,7 @@ class System:
             is_either = part.is_series == failing
             return first + second if is_either else [a | b for a, b in product(first, second)]
 
-        return np.array(
-            [[k in members for k in range(self.size)] for members in expand(self.logic)]
-        )
+        return np.array([[k in group for k in range(self.size)] for group in expand(self.logic)])
 
     @property
     def is_series(self) -> bool:
@@ -124,7 +123,7 @@ def graph_of(model: Model) -> Node | None:
 
 @cache
 def system_of(model: Model) -> System | None:
-    """None if the limit state has a jump or a wave in a variable, or too many components."""
+    """None if a variable enters by a jump, sin or cos, or there are too many components."""
     random, result = frozenset(random_variables(model)), graph_of(model)
     if result is None or not all(
         _is_piecewise_smooth(node, random) for node in graph.in_order(result)
@@ -155,7 +154,7 @@ def is_smooth(model: Model) -> bool:
 
 
 def adverse_inputs(model: Model) -> set[str]:
-    """Those that g falls with in every component, if all factors are positive: the loads."""
+    """The loads: the inputs that lower g in every component, if all factors are positive."""
     system = system_of(model)
     assert system
     senses = (_senses(system.result, setting) for setting in system.settings)

@@ -53,9 +53,7 @@ def _w_from_u(u: Array, cov: Array, powers: Array) -> Array:
 
 
 _SHAPE_IN_REACH = Requirement(
-    "shape",
-    lambda n: n["shape"] >= LARGEST_COV**-2,
-    f"it must be at least {LARGEST_COV**-2:g}.",
+    "shape", lambda n: n["shape"] >= LARGEST_COV**-2, f"it must be at least {LARGEST_COV**-2:g}."
 )
 
 FAMILY = (

@@ -21,7 +21,7 @@ from scipy.special import exprel, gammaln, ndtri_exp
 from jaxrel.numerics import chebyshev
 from jaxrel.numerics.logarithm import log
 
-LARGEST_COV = 5
+LARGEST_COV = 5  # a shape of 0.04; a larger cov would need more terms
 LARGEST_U = 60.0  # a probability of 1e-784
 PIECES, _U_TERMS, COV_TERMS = 49, 12, 112  # x is then right to 1e-12, and to 1e-11 at cov = 5
 
@@ -29,7 +29,7 @@ PIECES, _U_TERMS, COV_TERMS = 49, 12, 112  # x is then right to 1e-12, and to 1e
 _U_SCALE, _COV_SCALE = 3.0, 0.04
 _U_SPAN, _COV_SPAN = math.asinh(LARGEST_U / _U_SCALE), math.log1p(LARGEST_COV / _COV_SCALE)
 _legendre = cache(leggauss)
-_DECAY = 45.0  # a tail is followed until the density has fallen by exp(−45)
+_DECAY = 45.0  # a tail is integrated until the density is down by e⁻⁴⁵, which is below rounding
 _STIRLING = [0, 1 / 12, 0, -1 / 360, 0, 1 / 1260, 0, -1 / 1680, 0, 1 / 1188, 0, -691 / 360360]
 
 
@@ -53,7 +53,7 @@ def position_of_cov(cov: Array) -> Array:
 
 @cache
 def table() -> np.ndarray:
-    """By the Chebyshev degree in cov, by the piece, and by the power within it, from −1 to 1."""
+    """The coefficients, by Chebyshev degree in cov, by piece of u, and by power in the piece."""
     # The roots, not the extrema, since the formulas here are 0/0 at cov = 0.
     along_cov = chebpts1(COV_TERMS)
     cov = _COV_SCALE * np.expm1(_COV_SPAN * (along_cov + 1) / 2)
@@ -65,7 +65,10 @@ def table() -> np.ndarray:
 
 
 def _w_from_u(u: np.ndarray, cov: np.ndarray) -> np.ndarray:
-    """Newton's method, from outside. u(w) bends one way throughout, so it cannot go astray."""
+    """Newton's method from outside, in NumPy: `numerics.roots` is for traced code.
+
+    u(w) bends one way throughout, so it needs no bracket.
+    """
     side = np.where(u > 0, 1.0, -1.0)
     w, is_open = side * _reach(u**2 / 2, side, cov), np.ones(u.shape, bool)
     for nodes in (12, 12, 20, 48, 160, 160, 160):  # the first steps need no precision
@@ -97,7 +100,7 @@ def _reach(decay: np.ndarray | float, side: np.ndarray, cov: np.ndarray) -> np.n
 
 def _exp_remainder(x: np.ndarray) -> np.ndarray:
     """(eˣ − 1 − x)/x²."""
-    near = np.abs(x) < 0.2
+    near = np.abs(x) < 0.2  # here the direct formula would lose digits
     remainder = (np.expm1(x) - x) / np.where(near, 1, x**2)
     remainder[near] = np.polyval([1 / math.factorial(k) for k in range(12, 1, -1)], x[near])
     return np.asarray(remainder)

@@ -1,1 +1,5 @@
-"""Reliability over the years. One load renews each year, and the other variables stay."""
+"""Reliability over the years.
+
+One load renews: it is drawn afresh each year. The other variables are lasting: a structure keeps
+their values for life.
+"""

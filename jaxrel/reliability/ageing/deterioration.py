@@ -5,21 +5,22 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Float
 
 from jaxrel.formulas import Formula, Values, formula
 from jaxrel.numerics import normal
 from jaxrel.numerics.roots import value_and_slope
 from jaxrel.probability.families.lognormal import log_std
 
-_NEVER = 1e9  # years
+_NEVER = 1e9  # years; finite, so that the arithmetic on cycles gives no NaN
 
 
 class Wear(NamedTuple):
-    """How one structure wears: its K, and the years from each repair to the next."""
+    """How each structure wears: its rate of loss K, and the years from one repair to the next."""
 
-    rate: Array
-    cycle: Array
-    log_weight: Array  # 0, but with the derivative that the moving limits of `cycle` cause
+    rate: Float[Array, "*structure"]
+    cycle: Float[Array, "*structure"]
+    log_weight: Float[Array, "*structure"]  # 0, but with a derivative: see `_keeping_its_due_date`
 
     def years_into_cycle(self, age: Array) -> Array:
         """The remainder of whole years; the half keeps rounding from changing it."""
@@ -46,22 +47,22 @@ class Deterioration:
         loss = ("loss_rate", "v_k", "loss_exponent", "protected_years", *law) * self.has_loss
         return (*loss, *("visit_interval", "repair_threshold") * self.has_repairs)
 
-    def fate(self, values: Values, u: Array) -> Wear:
-        """For the standard normal variable u behind K."""
+    def wear(self, values: Values, u: Array) -> Wear:
+        """The wear of the structures whose K has the standard normal value u."""
         never = jnp.full_like(u, _NEVER)
         if not self.has_loss:
             return Wear(jnp.zeros_like(u), never, jnp.zeros_like(u))
-        spread = log_std(values["v_k"])
-        rate = jnp.exp(spread * (u - spread / 2)) * values["loss_rate"]
+        sigma = log_std(values["v_k"])
+        rate = jnp.exp(sigma * (u - sigma / 2)) * values["loss_rate"]
         if not self.has_repairs:
             return Wear(rate, never, jnp.zeros_like(u))
 
-        wear = (values["repair_threshold"] / rate) ** (1 / values["loss_exponent"])
-        due = lax.stop_gradient(jnp.minimum(values["protected_years"] + wear, _NEVER))
+        to_threshold = (values["repair_threshold"] / rate) ** (1 / values["loss_exponent"])
+        due = lax.stop_gradient(jnp.minimum(values["protected_years"] + to_threshold, _NEVER))
         # The margin keeps a loss that is exactly at the threshold from passing it by rounding.
         cycle = (jnp.floor(due / values["visit_interval"] + 1e-9) + 1) * values["visit_interval"]
         moved, log_weight = _keeping_its_due_date(values, u, due)
-        return Wear(jnp.exp(spread * (moved - spread / 2)) * values["loss_rate"], cycle, log_weight)
+        return Wear(jnp.exp(sigma * (moved - sigma / 2)) * values["loss_rate"], cycle, log_weight)
 
     def share_left(self, values: Values, rate: Array, since_repair: Array) -> Array:
         if not self.has_loss:
@@ -72,20 +73,18 @@ class Deterioration:
 
 
 def _keeping_its_due_date(values: Values, u: Array, due: Array) -> tuple[Array, Array]:
-    """u as it is, but moving with the parameters so that the threshold is reached at `due`.
+    """u and a log weight of 0, with derivatives that keep the threshold's date fixed at `due`.
 
     The outcome jumps where a repair slips to the next visit, and autodiff is blind to a jump that
-    moves. In this variable the jumps stand still.
+    moves. After this change of variable the jumps stand still, and the weight carries its Jacobian.
     """
     applies = (due < _NEVER) & (due > values["protected_years"]) & jnp.greater(values["v_k"], 0)
     safe = {name: jnp.where(applies, value, 1.0) for name, value in values.items()}
-    spread = log_std(safe["v_k"])
+    sigma = log_std(safe["v_k"])
 
     def u_at(due: Array) -> Array:
         growth = safe["loss_exponent"] * jnp.log(due - safe["protected_years"])
-        return (
-            jnp.log(safe["repair_threshold"] / safe["loss_rate"]) - growth
-        ) / spread + spread / 2
+        return (jnp.log(safe["repair_threshold"] / safe["loss_rate"]) - growth) / sigma + sigma / 2
 
     def change(value: Array) -> Array:
         return jnp.where(applies, value - lax.stop_gradient(value), 0)

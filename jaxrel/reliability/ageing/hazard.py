@@ -1,4 +1,7 @@
-"""One year's chance of survival, given the variables that stay the same from year to year."""
+"""One year's chance of survival, given the variables that stay the same from year to year.
+
+It is the load's distribution function at the largest load that the structure can bear.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -20,9 +23,9 @@ from jaxrel.reliability.space import from_standard, marginal_of
 # From each structure's share of resistance left, and the factor on the load, to its ln P.
 LogSurvival = Callable[[Array, Array], Array]
 
-_DOOMED = -700.0
-_HALVINGS = 10
-_LEVELS = np.linspace(-9, 9, 2**_HALVINGS + 1)
+_LOG_ZERO = -700.0  # ln P of certain failure: finite, and exp(−700) does not yet underflow
+_HALVINGS = 10  # the table's step is then 0.018 in u, and g is taken as linear within it
+_LEVELS = np.linspace(-9, 9, 2**_HALVINGS + 1)  # the load's u; Φ(−9) is 1e-19
 
 
 def log_survival(model: Model, values: Values, lasting: Array) -> LogSurvival:
@@ -45,7 +48,7 @@ def _of_built_in(model: Model, values: Values, lasting: Array) -> LogSurvival:
             spread = log_std(v_s)
             return normal.log_cdf(jnp.log(jnp.maximum(capacity, 1e-300)) / spread + spread / 2)
         reduced = (capacity - mean) * (np.pi / np.sqrt(6) / (mean * v_s)) + np.euler_gamma
-        return -jnp.exp(-jnp.maximum(reduced, -6.0))
+        return -jnp.exp(-jnp.maximum(reduced, -6.0))  # at −6, P is already e⁻⁴⁰³
 
     x = computed_once(jax.vmap(lambda u: realise(with_load(model, u)))(lasting))
     return lambda share, factor: _unless_gone(
@@ -54,7 +57,10 @@ def _of_built_in(model: Model, values: Values, lasting: Array) -> LogSurvival:
 
 
 def _of_any(model: Model, values: Values, lasting: Array) -> LogSurvival:
-    """Searches a table of the load's quantiles for the one that the structure can just bear."""
+    """Finds the load that each structure can just bear, in a table of the load's quantiles.
+
+    It bisects the table rather than use `numerics.roots`, so that the quantiles are computed once.
+    """
     load = renewing_load(model)
     loads = marginal_of(dict(model.variables)[load], values)(jnp.asarray(_LEVELS))
 
@@ -74,11 +80,11 @@ def _of_any(model: Model, values: Values, lasting: Array) -> LogSurvival:
         is_between = (below >= 0) & (above < 0)
         part = below / jnp.where(is_between, below - above, 1)
         u = _LEVELS[0] + (level + jnp.where(is_between, part, 0)) * (_LEVELS[1] - _LEVELS[0])
-        certain = jnp.select([below < 0, above >= 0], [_DOOMED, 0.0], jnp.nan)
+        certain = jnp.select([below < 0, above >= 0], [_LOG_ZERO, 0.0], jnp.nan)
         return _unless_gone(share, jnp.where(is_between, normal.log_cdf(u), certain))
 
     return partial(jax.vmap(survives, (0, 0, None)), lasting)
 
 
 def _unless_gone(share: Array, log_chance: Array) -> Array:
-    return jnp.where(share <= 0, _DOOMED, jnp.maximum(log_chance, _DOOMED))
+    return jnp.where(share <= 0, _LOG_ZERO, jnp.maximum(log_chance, _LOG_ZERO))

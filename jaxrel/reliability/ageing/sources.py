@@ -1,4 +1,4 @@
-"""The indices that are read off a history, as sources of curves."""
+"""The reliability indices that are read off a `History`, each as a `BetaEvaluator`."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -17,8 +17,9 @@ from jaxrel.status import Status
 
 LARGEST_INDEX = 8.0  # the nodes do not resolve a probability below 1e-15, or as near to 1
 
-_SMOOTH, _KINKED = 2e-4, 1e-3  # the governing year changes with p
-_REPAIR_TOLERANCE = 2e-3
+# The noise in β. The lowest annual index has more, since its year changes with p.
+_SMOOTH, _KINKED = 2e-4, 1e-3
+_REPAIR_TOLERANCE = 2e-3  # absolute, in a year's probability of repair
 
 
 def resolved(beta: AnyArray) -> AnyArray:
@@ -39,7 +40,7 @@ class _OverTime(ABC):
     def indices(self, history: History, values: Values) -> Array: ...
 
     def misfit(self, first: History, second: History, values: Values) -> Array:
-        """In tolerances. Repairs are held to an absolute error: the rare ones do not matter."""
+        """How far two rules differ, as a multiple of the tolerance. Rare repairs do not matter."""
         repairs = jnp.abs(first.repaired - second.repaired).max() / _REPAIR_TOLERANCE
         return jnp.maximum(self.misfits(first, second, values).max(), repairs)
 
@@ -61,16 +62,18 @@ class _OverTime(ABC):
 
 
 @cache
-def _attempts(source: _OverTime) -> tuple[Attempt, ...]:
+def _attempts(evaluator: _OverTime) -> tuple[Attempt, ...]:
     def solve(values: Values) -> Estimate:
-        history, misfit = survival(source.ageing, values, lambda a, b: source.misfit(a, b, values))
+        history, misfit = survival(
+            evaluator.ageing, values, lambda a, b: evaluator.misfit(a, b, values)
+        )
         status = ok_if(
             misfit <= 1, jnp.where(jnp.isnan(misfit), Status.UNDEFINED, Status.IMPRECISE)
         )
         status = jnp.where(
-            jnp.greater(values["life"], source.ageing.years), Status.NOT_CONVERGED, status
+            jnp.greater(values["life"], evaluator.ageing.years), Status.NOT_CONVERGED, status
         )
-        return estimate(source.indices(history, values), status, error=_SMOOTH)
+        return estimate(evaluator.indices(history, values), status, error=_SMOOTH)
 
     return (Attempt(solve, 1),)
 

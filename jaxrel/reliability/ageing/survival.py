@@ -1,7 +1,8 @@
 """Survival from year to year: the mean of ∏ F_S over the lasting variables.
 
-Two shifted lattice rules are doubled until they agree. Their nodes do not depend on the year, so
-the work grows in step with the years.
+Given those variables, the years are independent, and F_S is one year's chance of survival
+(`hazard`). The mean is taken by two shifted copies of a lattice rule, which are doubled until they
+agree. Their nodes do not depend on the year, so the work grows in step with the years.
 """
 
 from collections.abc import Callable
@@ -12,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 from scipy.special import ndtri
 
 from jaxrel.errors import InputError
@@ -25,11 +27,11 @@ from jaxrel.reliability.ageing.lifetime import renewing_load
 from jaxrel.reliability.model import Model, defaults, random_variables
 from jaxrel.reliability.space import standardised
 
-_CHUNK, _MOST_CHUNKS = 2048, 128
+_CHUNK, _MOST_CHUNKS = 2048, 128  # nodes; together the 2¹⁸ that the lattice has
 _TOLERANCE = 1e-3  # of β, between the two rules
-_EVEN_CHANCES = ndtri((np.arange(8192) + 0.5) / 8192)
+_QUANTILES = ndtri((np.arange(8192) + 0.5) / 8192)  # of K, each as likely; 1/8192 is the resolution
 _FLOOR = 1e-19  # keeps an index finite, and makes it level off where the nodes no longer reach
-_ALL_GONE = 1e-4  # with fewer standing, the structure counts as failed
+_ALL_GONE = 1e-4  # with a smaller share standing, too few nodes are left, and all count as failed
 
 
 @dataclass(frozen=True)
@@ -66,11 +68,11 @@ class Ageing:
 
 
 class History(NamedTuple):
-    """For each year from now, given survival so far. All is 0 after the end of the life."""
+    """Probabilities for each year from now, given survival until now. All are 0 after the life."""
 
-    failing: Array  # for the first time
-    standing: Array  # at its end
-    repaired: Array
+    failing: Float[Array, "*rule year"]  # for the first time, in that year
+    standing: Float[Array, "*rule year"]  # at the year's end
+    repaired: Float[Array, "*rule year"]  # at the year's end
 
     @property
     def annual(self) -> Array:
@@ -87,9 +89,9 @@ class _Sums(NamedTuple):
     """Of weights, with a row for each rule."""
 
     history: History
-    due: Array  # for a repair in each year, standing or not
-    survived: Array  # until now
-    total: Array
+    due: Float[Array, "rule year"]  # for a repair in each year, standing or not
+    survived: Float[Array, "rule 1"]  # until now
+    total: Float[Array, "rule 1"]
 
 
 def index(failing: Array, standing: Array) -> Array:
@@ -98,7 +100,11 @@ def index(failing: Array, standing: Array) -> Array:
 
 
 def disagreement(first: Array, second: Array, standing: Array | float = 1.0) -> Array:
-    """Of two sets of indices, in tolerances. These widen in the tails, which few nodes reach."""
+    """The gap between two sets of indices, as a multiple of the tolerance.
+
+    The tolerance widens where few nodes count: fourfold for each unit of β beyond 4.5, and as a
+    sampling error would once under 1% still stand.
+    """
     in_tail = 4 ** jnp.maximum(jnp.minimum(jnp.abs(first), jnp.abs(second)) - 4.5, 0)
     among_few = jnp.sqrt(0.01 / jnp.clip(standing, _ALL_GONE, 0.01))
     return jnp.abs(first - second) / (_TOLERANCE * in_tail * among_few)
@@ -143,22 +149,23 @@ def _chances_of_being_due(ageing: Ageing, values: Values) -> Array:
     """They depend on K alone, so a fine rule gives them, the same at every p."""
     if not ageing.deterioration.has_repairs:
         return jnp.zeros(ageing.years)
-    fates = ageing.deterioration.fate(values, jnp.asarray(_EVEN_CHANCES))
-    weights, age = jnp.exp(fates.log_weight) / _EVEN_CHANCES.size, lax.stop_gradient(values["age"])
+    wear = ageing.deterioration.wear(values, jnp.asarray(_QUANTILES))
+    weights, age = jnp.exp(wear.log_weight) / _QUANTILES.size, lax.stop_gradient(values["age"])
     years = jnp.arange(1, ageing.years + 1)
-    due = lax.map(lambda k: jnp.where(fates.is_due(age + k), weights, 0).sum(), years)
+    due = lax.map(lambda k: jnp.where(wear.is_due(age + k), weights, 0).sum(), years)
     return jnp.where(years < values["life"], due, 0)
 
 
 def _nodes(ageing: Ageing, values: Values, chunk: Array) -> tuple[Array, Wear, Array]:
-    """The lasting variables, the fates and the weights of one chunk of both rules."""
+    """The lasting variables, the wear and the weights of one chunk of both rules."""
     model, has_loss = ageing.model, ageing.deterioration.has_loss
     names = random_variables(model)
     g = standardised(model, lax.stop_gradient(values))
     slopes = jax.grad(g)(with_load(model, jnp.zeros(len(names) - 1)))
     towards_failure = jnp.nan_to_num(-slopes / jnp.linalg.norm(slopes))
     towards_failure = jnp.delete(towards_failure, names.index(renewing_load(model)))
-    # Wide enough for the likely structures and for those that fail, whatever the year.
+    # Importance sampling: shifted towards failure, and wide enough to cover both the likely
+    # structures and those that fail, in any year. A poorer choice needs more nodes.
     centres, widths = 2 * towards_failure, 1.6 + jnp.abs(towards_failure)
     if has_loss:
         centres, widths = jnp.append(1.2, centres), jnp.append(2.2, widths)
@@ -166,20 +173,20 @@ def _nodes(ageing: Ageing, values: Values, chunk: Array) -> tuple[Array, Wear, A
     z = embedded_lattice(chunk, _CHUNK, centres.size)
     u = centres + widths * z
     log_weights = (z**2 - u**2).sum(axis=1) / 2
-    fates = ageing.deterioration.fate(values, u[:, 0] if has_loss else log_weights)
-    return u[:, int(has_loss) :], fates, jnp.exp(log_weights + fates.log_weight)
+    wear = ageing.deterioration.wear(values, u[:, 0] if has_loss else log_weights)
+    return u[:, int(has_loss) :], wear, jnp.exp(log_weights + wear.log_weight)
 
 
 def _sums_over_chunk(ageing: Ageing, values: Values, chunk: Array) -> _Sums:
-    lasting, fates, weights = _nodes(ageing, values, chunk)
+    lasting, wear, weights = _nodes(ageing, values, chunk)
     chance, deterioration = log_survival(ageing.model, values, lasting), ageing.deterioration
     age, life = lax.stop_gradient(values["age"]), values["life"]
     begun = age if ageing.is_renewed else 0
 
     def log_chances(year: Array) -> Array:
         """Of a year counted from 1 at construction. Its load meets the loss at its end."""
-        since_repair = fates.years_into_cycle(year - begun - 1) + 1
-        shares = computed_once(deterioration.share_left(values, fates.rate, since_repair))
+        since_repair = wear.years_into_cycle(year - begun - 1) + 1
+        shares = computed_once(deterioration.share_left(values, wear.rate, since_repair))
         return chance(shares, load_factor(values, year))
 
     def by_rule(terms: Array) -> Array:
@@ -191,7 +198,7 @@ def _sums_over_chunk(ageing: Ageing, values: Values, chunk: Array) -> _Sums:
         exposure = jnp.where(life <= k + 1, life - k, 1)
         failing = computed_once(-standing * jnp.expm1(exposure * log_chances(year)))
         standing -= failing
-        is_due = fates.is_due(year)
+        is_due = wear.is_due(year)
         terms = (failing, standing, jnp.where(is_due, standing, 0), jnp.where(is_due, weights, 0))
         return standing, sums.at[..., k].set(jnp.stack([by_rule(term)[:, 0] for term in terms]))
 

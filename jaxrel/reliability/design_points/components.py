@@ -1,8 +1,9 @@
 """The nearest design point of a system, from those of its components.
 
-The system's logic turns the components' indices into a bound on its own. Where the governing
-component's design point lies on the system's limit state, that is the answer. Elsewhere it is at a
-corner, where the members of a cut set fail together.
+Taking the least β of parts in series, and the greatest of parts in parallel, picks out the
+governing component and bounds the system's distance. If that component's design point lies on the
+system's limit state, it is the answer. Otherwise the answer is at a corner, where the members of a
+cut set fail together. HL-RF with several constraints finds it.
 """
 
 from dataclasses import replace
@@ -32,12 +33,12 @@ from jaxrel.reliability.evaluator import side_of_origin
 from jaxrel.reliability.space import LimitState
 from jaxrel.status import Status
 
-_MOST_SETS = 64
-_FULL_STEPS, _MOST_STEPS = 15, 80
+_MOST_SETS = 64  # each cut set costs an iteration; a system with more goes to the full search
+_FULL_STEPS, _MOST_STEPS = 15, 80  # after the full steps, damped ones stop an oscillation
 
 
 def iterate_components(g: LimitState, starts: Array, most_steps: int) -> Candidate:
-    """From a start for each, the design point and the signed β of each, a row each."""
+    """Each component's design point and signed β, from its own start. A row for each."""
     if g.system.size == 1:
         return Candidate(*(part[None] for part in iterate(g, starts[0], most_steps)))
     numbered = (jnp.arange(g.system.size), starts)
@@ -46,7 +47,10 @@ def iterate_components(g: LimitState, starts: Array, most_steps: int) -> Candida
 
 
 def governing(g: LimitState, components: Candidate) -> Candidate:
-    """One that did not converge is taken to be far off, which `is_governing` then checks."""
+    """The governing component's design point and β.
+
+    An unconverged component is taken to be infinitely far off, which `is_governing` then checks.
+    """
     if g.system.size == 1:
         return Candidate(*(part[0] for part in components))
     betas = _betas(components)
@@ -56,7 +60,7 @@ def governing(g: LimitState, components: Candidate) -> Candidate:
 
 
 def is_governing(g: LimitState, components: Candidate) -> Array:
-    """Whether probes find no reason to doubt the governing design point. A corner is a doubt."""
+    """Whether probes confirm the governing design point. They never do if a corner governs."""
     u, beta, _ = governing(g, components)
     if g.system.size == 1:
         return is_nearest(g, u, beta)
@@ -64,7 +68,7 @@ def is_governing(g: LimitState, components: Candidate) -> Array:
     def probe(is_sound: Array, component: tuple[Array, ...]) -> tuple[Array, None]:
         number, own_u, own_beta = component
         own = replace(g.of_component(number), side=side_of_origin(own_beta))
-        # One that is far off need only be shown not to come near.
+        # One that is over 1.5 farther off need only be shown to stay outside the system's β.
         is_near = jnp.abs(own_beta) < jnp.abs(beta) + 1.5
         radius = jnp.abs(jnp.where(is_near, own_beta, beta))
         return is_sound & is_clear(own, own_u, radius), None
@@ -123,7 +127,7 @@ def _follows_logic(g: LimitState, points: Array) -> Array:
 
 
 def _corners(g: LimitState, points: Array, distances: Array) -> tuple[Candidate, Array, Array]:
-    """Each set's nearest point, which of them are corners, and how near a missed one may be."""
+    """Each cut set's nearest point, which are corners, and how near a missed one may be."""
 
     def solve(members: Array) -> tuple[Candidate, Array, Array]:
         own = jnp.where(members, distances, -jnp.inf)
@@ -133,7 +137,7 @@ def _corners(g: LimitState, points: Array, distances: Array) -> tuple[Candidate,
         unsolved = jnp.where(is_needed & ~end.converged, bound, jnp.inf)
         return end, end.distance > bound + SLACK**2, unsolved
 
-    # Where the origin fails, g's sign is turned, and it is the path sets that lead across.
+    # Where the origin fails, g's sign is reversed, so the path sets act as the cut sets.
     both = [g.system.sets(failing=failing) for failing in (True, False)]
     count = min(max(map(len, both)), _MOST_SETS)
     cuts, paths = (for_all(np.pad(s, ((0, count), (0, 0)))[:count], g.cases) for s in both)
@@ -155,7 +159,7 @@ def _nearest_within(g: LimitState, members: Array, start: Array, is_needed: Arra
         normals, offsets = jax.vmap(plane, (None, 0))(u, jnp.arange(g.system.size))
         planes = jnp.where(members[:, None], normals, 0), jnp.where(members, offsets, -1)
         step = case_by_case(nearest_beyond, g.cases)(*planes) - u
-        moved = u + step * jnp.where(steps < _FULL_STEPS, 1.0, 0.3)  # it may be ringing
+        moved = u + step * jnp.where(steps < _FULL_STEPS, 1.0, 0.3)  # damp an oscillation
         length = lengths(step[None])[0]
         u, last_step = choose(last_step > TOLERANCE, (moved, length), (u, last_step))
         return u, last_step, steps + 1

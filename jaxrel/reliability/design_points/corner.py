@@ -1,7 +1,8 @@
-"""A design point on an edge of a parallel system, where HL-RF can only zigzag.
+"""A design point at a corner of g = 0, as in a parallel system, where HL-RF can only zigzag.
 
-The limit state is linearised at a cloud of points, which finds every face that meets nearby. The
-next point is the nearest one that fails on all of those planes.
+The limit state is linearised at a cloud of points, which finds every smooth piece that meets
+nearby. The next point is the nearest one that fails on all of those planes, and the cloud shrinks
+as the steps do. The method is jaxrel's own.
 """
 
 from typing import NamedTuple
@@ -14,10 +15,10 @@ from jaxrel.numerics.directions import scattered
 from jaxrel.numerics.roots import Function
 from jaxrel.reliability.design_points.hlrf import Candidate
 
-_PLANES = 24
-_MOST_FACES = 6
-_MOST_STEPS = 120
-_TOLERANCE = 1e-6
+_PLANES = 24  # points in the cloud; too few may all miss one of the pieces
+_MOST_ACTIVE = 6  # planes that meet at a corner; each is allowed two changes of the active set
+_MOST_STEPS = 120  # the cloud needs 10 steps at best to shrink from 0.1 to the tolerance
+_TOLERANCE = 1e-6  # in u, as for HL-RF
 
 
 class _State(NamedTuple):
@@ -45,6 +46,8 @@ def find_corner(g: Function, start: Array, needed: Array) -> Candidate:
         normals = -gradients / slopes[:, None]
         step = nearest_beyond(normals, values / slopes + (normals * points).sum(1)) - state.u
         length = jnp.linalg.norm(step)
+        # The radius is a trust region. It grows while the steps keep their direction, shrinks when
+        # they turn back, and shrinks fast once they end well inside it.
         growth = jnp.where(step @ state.last_step > 0, 1.5, 0.7)
         radius = state.radius * jnp.where(length < state.radius / 2, 0.3, growth)
         u = state.u + step * jnp.minimum(1, state.radius / length)
@@ -60,12 +63,12 @@ def nearest_beyond(normals: Array, offsets: Array) -> Array:
     gram = normals @ normals.T
 
     def multipliers(active: Array) -> Array:
-        ridge = jnp.diag(jnp.where(active, 1e-13, 1.0))
+        ridge = jnp.diag(jnp.where(active, 1e-13, 1.0))  # 1e-13: planes may coincide
         return jnp.asarray(jnp.linalg.solve(gram * jnp.outer(active, active) + ridge, offsets))
 
     def is_open(state: tuple[Array, Array]) -> Array:
         weights, steps = state
-        return (jnp.max(offsets - gram @ weights) > 1e-10) & (steps < 2 * _MOST_FACES)
+        return (jnp.max(offsets - gram @ weights) > 1e-10) & (steps < 2 * _MOST_ACTIVE)
 
     def add_worst_plane(state: tuple[Array, Array]) -> tuple[Array, Array]:
         weights, steps = state

@@ -1,8 +1,9 @@
 """Whether a limit state may have a narrow feature, such as a band of failure, between samples.
 
-Most variables cannot make one, and the formula shows it: they are used once, or linearly. The
-others are checked by interval arithmetic, which bounds g's slope between the points where it is
-sampled.
+A variable that is used once, or only linearly, cannot make one. Along the axis of any other, g's
+slope is sampled on a grid, and bounded on each stretch between two grid points by interval
+arithmetic (Moore 1966). A bound far above all the samples betrays a feature. The test is jaxrel's
+own.
 """
 
 from functools import cache
@@ -25,15 +26,20 @@ from jaxrel.reliability.space import LimitState
 from jaxrel.reliability.system import graph_of, system_of
 
 # A slope may be bounded this far above all that were sampled. Intervals overestimate by less on
-# ordinary formulas, and a feature as narrow as a stretch is many times steeper.
+# ordinary formulas, and a feature narrower than a stretch is many times steeper.
 _STEEPEST = 4.0
-_MOST_AXES, _FEATURES_PER_AXIS = 12, 3
-_MOST_VARIABLES = 30
-_RUNGS, _ROUNDS = 65, 6  # to 2e-10 in u: a descent must start within a peak's width squared
+_MOST_AXES, _FEATURES_PER_AXIS = 12, 3  # each costs a descent; further axes are not searched
+_MOST_VARIABLES = 30  # with more, no features are sought: each descent would need a large Hessian
+# Each round narrows a stretch 64 times, down to 2e-10 in u. A descent finds a peak only if it
+# starts within about the square of the peak's width.
+_GRID_POINTS, _ROUNDS = 65, 6
+# The graph's input for the component's number; no variable has this name.
 _OWN = "its own component"
 
 
 class Shape(NamedTuple):
+    """What g is like within a sphere."""
+
     is_resolved: Array  # it has no narrow feature
     is_monotone: Array
 
@@ -43,8 +49,8 @@ def shape_within(g: LimitState, radius: Array, stretches: int) -> Shape:
     model = g.space.model
     if not non_monotone_variables(model) and not peaks(model):
         return Shape(jnp.array(True), jnp.array(True))
-    rungs = for_all(np.linspace(-1, 1, stretches + 1), g.cases) * radius
-    x = jax.vmap(lambda z: g.space.at(jnp.broadcast_to(z, (g.size, *g.cases))))(rungs)
+    grid = for_all(np.linspace(-1, 1, stretches + 1), g.cases) * radius
+    x = jax.vmap(lambda z: g.space.at(jnp.broadcast_to(z, (g.size, *g.cases))))(grid)
     known = {**g.space.values, **g.space.constants}
 
     box = {name: Interval(column[0], column[-1]) for name, column in x.items()}
@@ -63,10 +69,10 @@ def shape_within(g: LimitState, radius: Array, stretches: int) -> Shape:
 
 
 def features_near(g: LimitState, u: Array) -> tuple[Array, np.ndarray]:
-    """Of one case: points where g may dip between samples, on the suspects' axes through u.
+    """For one case: points where g may dip, on each non-monotone variable's axis through u.
 
-    Each comes from narrowing the stretch whose bound promises the nearest failure.
-    The second result flags each point's own axis.
+    Each comes from narrowing down the stretch whose bound allows the nearest failure. The second
+    result flags each point's own axis.
     """
     space, result = g.space, graph_of(g.space.model)
     read = result.inputs if result else frozenset()
@@ -78,27 +84,28 @@ def features_near(g: LimitState, u: Array) -> tuple[Array, np.ndarray]:
     known = {**space.values, **space.constants}
     gradient = jax.grad(lambda z: g.margin(space.at(z)))(z)
 
-    def promise(is_own: Array, rungs: Array) -> Array:
+    def score(is_own: Array, grid: Array) -> Array:
         """For each stretch, the squared distance of failure if g were linear in the others."""
-        x = space.at(jnp.where(is_own[:, None], rungs, z[:, None]))
-        # Only the suspects are intervals, which keeps the program small.
+        x = space.at(jnp.where(is_own[:, None], grid, z[:, None]))
+        # Only the non-monotone variables are intervals, which keeps the program small.
         between = {k: Interval(v[:-1], v[1:]) if k in names else v[1:] for k, v in x.items()}
         slope = jnp.linalg.norm(jnp.where(is_own, 1e-6 * gradient, gradient)) + 1e-300
         lower, upper = graph.evaluate(result, known | between, graph.on_intervals)
         lowest = jnp.minimum(g.side * lower, g.side * upper)
         rest = jnp.linalg.norm(jnp.where(is_own, 0, z)) + lowest / slope
-        squared = rungs[1:] * rungs[:-1] + jnp.maximum(rest, 0) ** 2
+        squared = grid[1:] * grid[:-1] + jnp.maximum(rest, 0) ** 2
         return jnp.nan_to_num(squared + 1e-3 * rest, nan=jnp.inf)  # ties go to the deeper dip
 
     def along_axis(is_own: Array) -> Array:
         def narrow(ends: Array, turn: Array) -> tuple[Array, None]:
-            rungs = jnp.linspace(ends[0], ends[1], _RUNGS, axis=1)
-            promises = jax.vmap(promise, (None, 0))(is_own, rungs)
+            grid = jnp.linspace(ends[0], ends[1], _GRID_POINTS, axis=1)
+            scores = jax.vmap(score, (None, 0))(is_own, grid)
             # The first round shares out the best dips. Then each is narrowed by itself.
-            dips, exist = lowest_dips(promises[0], _FEATURES_PER_AXIS)
-            best = jnp.where(turn == 0, jnp.where(exist, dips, dips[0]), promises.argmin(axis=1))
-            return jnp.take_along_axis(rungs, best[:, None] + jnp.arange(2), axis=1).T, None
+            dips, exist = lowest_dips(scores[0], _FEATURES_PER_AXIS)
+            best = jnp.where(turn == 0, jnp.where(exist, dips, dips[0]), scores.argmin(axis=1))
+            return jnp.take_along_axis(grid, best[:, None] + jnp.arange(2), axis=1).T, None
 
+        # Beyond |u| = 7 lies a probability of 1e-12.
         whole = jnp.outer(jnp.array([-7.0, 7.0]), jnp.ones(_FEATURES_PER_AXIS))
         found = lax.scan(narrow, whole, jnp.arange(_ROUNDS))[0].mean(axis=0)
         return jnp.where(is_own, found[:, None], z)
@@ -111,7 +118,7 @@ def features_near(g: LimitState, u: Array) -> tuple[Array, np.ndarray]:
 def _slopes_on_axes(
     g: LimitState, known: dict[str, Any], x: dict[str, Array]
 ) -> tuple[Array, Interval]:
-    """∂g/∂x along each suspect's axis: at the rungs, and bounds between them."""
+    """∂g/∂x along each non-monotone variable's axis: on the grid, and bounds in between."""
     model, names = g.space.model, non_monotone_variables(g.space.model)
     # Off the origin, where a product of centred variables has no slope.
     others = g.space.at(for_all(0.5 * scattered(1, g.size)[0], g.cases))

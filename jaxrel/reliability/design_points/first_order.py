@@ -1,4 +1,8 @@
-"""FORM's design point and sensitivity factors, by the names of the variables."""
+"""FORM's results at a design point that has been found: β, its derivatives, x and α.
+
+The searches carry no derivatives. These come from the conditions that hold at the design point, by
+the implicit function theorem.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -6,6 +10,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Float, Int
 
 from jaxrel.formulas import Values
 from jaxrel.numerics.control import nan_gradient_unless, nan_unless
@@ -19,13 +24,31 @@ from jaxrel.status import Status
 
 
 class DesignPoint(NamedTuple):
-    """`x` is the likeliest point of failure. `alpha` is a unit vector, with EN 1990's signs:
-    positive for a resistance and negative for a load."""
+    """The likeliest point of failure by FORM, as `jaxrel.design_point` returns it.
 
-    beta: Array
-    x: dict[str, Array]
-    alpha: dict[str, Array]
-    status: Array
+    Attributes:
+        beta: The signed distance from the origin of standard normal space to the point.
+        x: Each variable's value at the point, by name.
+        alpha: Each variable's sensitivity factor, by name. They form a unit vector, with
+            EN 1990's signs: positive for a resistance and negative for a load.
+        status: A `Status` code. The other fields are NaN unless it is OK.
+
+    Example:
+        For lognormal R and S with the same cov of 0.2, β = ln p / √(2·ln 1.04). They meet at the
+        geometric mean of their medians, √(4/1.04).
+
+        >>> import jaxrel
+        >>> point = jaxrel.design_point("lognormal", p=4, v_r=0.2, v_s=0.2)
+        >>> round(float(point.beta), 2)
+        4.95
+        >>> round(float(point.x["R"]), 3), round(float(point.x["S"]), 3)
+        (1.961, 1.961)
+    """
+
+    beta: Float[Array, "*case"]
+    x: dict[str, Float[Array, "*case"]]
+    alpha: dict[str, Float[Array, "*case"]]
+    status: Int[Array, "*case"]
 
 
 def first_order(model: Model, values: Values, located: Located) -> Estimate:
@@ -39,15 +62,16 @@ def first_order_beta(model: Model, values: Values, located: Located) -> Array:
 
 
 def moving_point(model: Model, values: Values, u: Array) -> tuple[Array, Array]:
-    """A design point that was found, and the weights of the faces that meet there.
+    """The design point u with its derivatives, and a weight for each component that is active.
 
-    Both have their derivatives: each face's g stays 0, and u stays the sum of their normals.
+    A component is active if u lies on its limit state. As the parameters move, each active g stays
+    0, and u stays a weighted sum of their normals.
     """
-    faces, size = partial(_faces, standardised(model, values)), u.size
-    margins, normals = lax.stop_gradient((faces(u), jax.jacrev(faces)(u)))
+    margins_at, size = partial(_margins, standardised(model, values)), u.size
+    margins, normals = lax.stop_gradient((margins_at(u), jax.jacrev(margins_at)(u)))
     scales = jnp.linalg.norm(normals, axis=1)
     gaps = jnp.nan_to_num(jnp.abs(margins) / scales, nan=jnp.inf)
-    meets = gaps <= jnp.maximum(gaps.min(), 1e-5)
+    meets = gaps <= jnp.maximum(gaps.min(), 1e-5)  # 1e-5 in u is ten times a descent's tolerance
     scales, normals = jnp.where(meets, scales, 1), jnp.where(meets[:, None], normals, 0)
     gram = normals @ normals.T / jnp.outer(scales, scales) + jnp.diag(1.0 - meets)
     along = -(normals @ u) / scales
@@ -55,17 +79,17 @@ def moving_point(model: Model, values: Values, u: Array) -> tuple[Array, Array]:
 
     def conditions(unknowns: Array) -> Array:
         u, multipliers = jnp.split(unknowns, [size])
-        margins, pull_back = jax.vjp(faces, u)
+        margins, pull_back = jax.vjp(margins_at, u)
         balance = u + pull_back(jnp.where(meets, multipliers / scales, 0))[0]
         return jnp.append(balance, jnp.where(meets, margins / scales, multipliers))
 
     found = implicit_root(conditions, jnp.append(u, multipliers))
     u, multipliers = jnp.split(found, [size])
-    # On one face only its normal counts, which is defined also at the origin.
+    # A single active component gets the weight 1, since its multiplier is 0 when β is.
     return u, jnp.where(meets.sum() > 1, multipliers / scales, meets * 1.0)
 
 
-def _faces(g: LimitState, u: Array) -> Array:
+def _margins(g: LimitState, u: Array) -> Array:
     """Each component's g; or g itself, if it is not read as a system."""
     system, x = system_of(g.space.model), g.space.at(g.space.correlated(u))
     if system is None or system.size == 1:
@@ -87,7 +111,7 @@ def _beta_jvp(
     u, weights = moving_point(model, values, primals[1])
 
     def g(values: Values, u: Array) -> Array:
-        return jnp.abs(weights) @ _faces(standardised(model, values), u)
+        return jnp.abs(weights) @ _margins(standardised(model, values), u)
 
     _, change = jax.jvp(partial(g, u=u), (values,), (tangents[0],))
     return _beta(model, *primals), change / jnp.linalg.norm(jax.grad(partial(g, values))(u))

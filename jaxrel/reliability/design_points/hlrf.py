@@ -1,7 +1,13 @@
-"""Hasofer, Lind, Rackwitz and Fiessler's iteration, to a design point: g = 0 and |u| least.
+"""The HL-RF iteration to a design point: a point on g = 0 where |u| is locally least.
 
-`iterate` is quick and may go astray, so its answer needs checking. `descend` has a line search,
-and costs three times as much.
+Each step linearises g, and goes to the point of that plane that is nearest the origin (Hasofer and
+Lind 1974; Rackwitz and Fiessler 1978). There are two versions, since most limit states need no
+safeguard, and a safeguarded descent costs three times as much:
+
+- `iterate` has Anderson's (1965) acceleration and no line search. It may go astray, so its answer
+  needs checking. The quick search, the pilot and `plain_hlrf` use it.
+- `descend` has a line search, and corrects each step for curvature. The wide and the full search
+  use it, and so does `search_once` for the built-in models.
 """
 
 from typing import NamedTuple
@@ -9,56 +15,61 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Bool, Float
 
 from jaxrel.numerics.control import choose, computed_once
 from jaxrel.numerics.vector import Vector
 from jaxrel.reliability.space import LimitState
 
 TOLERANCE = 1e-6  # of the last step; the distance is then right to its square
-_LONGEST_STEP = 6.0
-_SHORTEST_SHARE = 1e-9
+_LONGEST_STEP = 6.0  # or |u|, if more; where g is nearly flat, a full step would overflow
+_LEAST_FRACTION = 1e-9  # of a step; the line search gives up here, after 19 cuts to a third
 _SAME_POINT = 0.1  # two design points so close differ by less than 1e-5 in distance
 
 
 class Candidate(NamedTuple):
-    u: Array
-    distance: Array
-    converged: Array
+    """Where an iteration ended. Several are stacked along a further, first axis."""
+
+    u: Float[Array, " variable *case"]
+    distance: Float[Array, "*case"]
+    converged: Bool[Array, "*case"]
 
 
 class _Iterate(NamedTuple):
     u: Vector
-    plain: Vector  # where plain HL-RF went last
-    step: Vector  # and from how far
+    plain: Vector  # where plain HL-RF would have gone in the last step
+    step: Vector  # that plain step
     squared_step: Array
     beta: Array
     steps: Array
 
 
 def iterate(g: LimitState, start: Array, most_steps: int, axis: str | None = None) -> Candidate:
-    """HL-RF with Anderson's acceleration. The distance is negative where g is at the origin.
+    """HL-RF with Anderson's acceleration. The distance is β: negative if the origin fails.
 
-    The cases along a named `vmap` axis step together: to hold back those that are done costs more.
+    Cases along the named `vmap` axis share one loop, which is cheaper than stopping each by itself.
     """
 
     def advance(state: _Iterate) -> _Iterate:
         u = state.u
         value, gradient = g.linearised(u)
-        flatness = computed_once(1 / (gradient @ gradient))
-        multiplier = computed_once((value - gradient @ u) * flatness)
+        inv_grad_sq = computed_once(1 / (gradient @ gradient))
+        multiplier = computed_once((value - gradient @ u) * inv_grad_sq)
         plain = gradient * -multiplier
         step = plain - u
         change, squared_step = step - state.step, computed_once(step @ step)
-        # Where the steps grow it is leaving a saddle, and extrapolating would lead back to it.
-        back = (step @ change) / (change @ change)
-        back = jnp.where((state.steps > 0) & (squared_step < 1) & (back < 0.9), back.clip(-8), 0)
+        # Anderson's coefficient is r/(r − 1), if each step is r times the last. Above 1 it means
+        # that u is leaving a saddle, and extrapolating would lead back there. The clip at −8 limits
+        # the extrapolation as r nears 1. Steps longer than 1 are too far off to have a constant r.
+        gamma = (step @ change) / (change @ change)
+        gamma = jnp.where((state.steps > 0) & (squared_step < 1) & (gamma < 0.9), gamma.clip(-8), 0)
         is_open = state.squared_step > TOLERANCE**2
         # A case that is done stays as it is, so that its result does not depend on the others.
-        share = jnp.where(squared_step > TOLERANCE**2, 1.0, 0.0) * is_open
-        share *= jnp.sqrt(jnp.minimum(1, jnp.maximum(_LONGEST_STEP**2, u @ u) / squared_step))
-        share, back = computed_once((share, back))
-        moved = u + (step - (plain - state.plain) * back) * share
-        beta = jnp.where(is_open, multiplier / jnp.sqrt(flatness), state.beta)
+        fraction = jnp.where(squared_step > TOLERANCE**2, 1.0, 0.0) * is_open
+        fraction *= jnp.sqrt(jnp.minimum(1, jnp.maximum(_LONGEST_STEP**2, u @ u) / squared_step))
+        fraction, gamma = computed_once((fraction, gamma))
+        moved = u + (step - (plain - state.plain) * gamma) * fraction
+        beta = jnp.where(is_open, multiplier / jnp.sqrt(inv_grad_sq), state.beta)
         squared_step = jnp.where(is_open, squared_step, state.squared_step)
         return _Iterate(moved, plain, step, squared_step, beta, state.steps + 1)
 
@@ -78,17 +89,17 @@ class _Tangent(NamedTuple):
     u: Vector
     g: Array
     gradient: Vector
-    flatness: Array  # 1/|∇g|²
-    multiplier: Array
-    squared_residual: Array
+    inv_grad_sq: Array  # 1/|∇g|²
+    multiplier: Array  # Lagrange's: at a design point, u = −multiplier·∇g
+    squared_residual: Array  # |u + multiplier·∇g|², the squared length of the plain step
 
     @classmethod
     def of(cls, g: LimitState, u: Vector) -> "_Tangent":
         value, gradient = g.linearised(u)
-        flatness = 1 / (gradient @ gradient)
-        multiplier = (value - gradient @ u) * flatness
+        inv_grad_sq = 1 / (gradient @ gradient)
+        multiplier = (value - gradient @ u) * inv_grad_sq
         residual = u + gradient * multiplier
-        return cls(u, value, gradient, flatness, multiplier, residual @ residual)
+        return cls(u, value, gradient, inv_grad_sq, multiplier, residual @ residual)
 
     @property
     def plain_step(self) -> Vector:
@@ -97,15 +108,17 @@ class _Tangent(NamedTuple):
 
     def along(self, step: Vector) -> Vector:
         """The part of a step that lies in the plane."""
-        return step - self.gradient * ((step @ self.gradient) * self.flatness)
+        return step - self.gradient * ((step @ self.gradient) * self.inv_grad_sq)
 
     def merit(self, point: "_Tangent") -> Array:
-        """The augmented Lagrangian, free of g's scale. Being smooth, it takes full last steps."""
-        return point.u @ point.u / 2 + point.g * (self.multiplier + point.g * self.flatness)
+        """The augmented Lagrangian, free of g's scale. It is smooth, so the last steps are full."""
+        return point.u @ point.u / 2 + point.g * (self.multiplier + point.g * self.inv_grad_sq)
 
-    def yields_to(self, trial: "_Tangent") -> Array:
-        # Far out the multiplier, and so the merit, is a poor guess; close in, rounding swamps it.
-        is_far = self.g**2 * self.flatness > self.squared_residual / 2
+    def accepts(self, trial: "_Tangent") -> Array:
+        """Whether the line search may move from here to the trial point."""
+        # The merit misleads far from g = 0, where the multiplier is a poor guess, and close to the
+        # solution, where rounding swamps it. There, halving |g| or the residual is enough.
+        is_far = self.g**2 * self.inv_grad_sq > self.squared_residual / 2
         is_on_its_way = is_far & (jnp.abs(trial.g) < jnp.abs(self.g) / 2)
         is_close = self.squared_residual < 1e-6
         is_closing_in = is_close & (trial.squared_residual < self.squared_residual / 4)
@@ -116,7 +129,7 @@ class _Tangent(NamedTuple):
 class _State(NamedTuple):
     at: _Tangent
     step: Vector
-    share: Array
+    fraction: Array  # of the step, for the line search to try next
     steps: Array
 
 
@@ -134,7 +147,7 @@ def descend(
     """
 
     def is_open(state: _State) -> Array:
-        goes_on = (state.share > _SHORTEST_SHARE) & (state.at.squared_residual > TOLERANCE**2)
+        goes_on = (state.fraction > _LEAST_FRACTION) & (state.at.squared_residual > TOLERANCE**2)
         if known is None:
             return goes_on
         gap = state.at.u - Vector.of(known)
@@ -143,18 +156,18 @@ def descend(
     def advance(state: _State) -> _State:
         at, step = state.at, state.step
         squared_reach = jnp.maximum(_LONGEST_STEP**2, at.u @ at.u)
-        share = state.share * jnp.sqrt(jnp.minimum(1, squared_reach / (step @ step)))
-        trial = _Tangent.of(g, at.u + step * share)
-        moves = (at.yields_to(trial) | (state.steps == 0)) & is_open(state)
+        fraction = state.fraction * jnp.sqrt(jnp.minimum(1, squared_reach / (step @ step)))
+        trial = _Tangent.of(g, at.u + step * fraction)
+        moves = (at.accepts(trial) | (state.steps == 0)) & is_open(state)
         moves = computed_once(moves.astype(float)) > 0
         return _State(
             choose(moves, trial, at),
             choose(moves, _newton_step(g, trial) if with_hessian else _next_step(at, trial), step),
-            jnp.where(moves, 1.0, state.share / 3),
+            jnp.where(moves, 1.0, state.fraction / 3),
             state.steps + 1,
         )
 
-    # The first step has no length, and only linearises: g then stands once in the program.
+    # The first step has no length and only linearises, so that g is compiled just once.
     u, ones = Vector.of(start), jnp.ones(start.shape[1:])
     first = _State(_Tangent(u, ones, u, ones, ones, ones), u * 0, ones, jnp.zeros((), int))
     last = lax.while_loop(lambda s: is_open(s).any() & (s.steps < most_steps), advance, first).at
@@ -167,16 +180,18 @@ def descend(
 def _next_step(before: _Tangent, at: _Tangent) -> Vector:
     """HL-RF's step, bent by the curvature that the last step revealed (a one-pair BFGS).
 
-    Plain HL-RF takes the surface to be flat: it crawls on concave ones and rings on convex ones.
+    Plain HL-RF takes the surface to be flat: curvature makes it crawl or oscillate.
     """
     plain, moved = at.plain_step, at.u - before.u
     s = at.along(moved)
     y = at.along(moved + (at.gradient - before.gradient) * at.multiplier)
     s, y = computed_once((s, y))
     sy = s @ y
-    is_telling = (s @ s > moved @ moved / 2) & (sy > 0.02 * (s @ s))
-    across = jnp.where(is_telling, (s @ plain) / sy, 0)
-    onward = jnp.where(is_telling, across + (across * (y @ y) - y @ plain) / sy, 0)
+    # Only a step that ran mostly along the surface shows its curvature. A curvature factor below
+    # 0.02 would lengthen the next step over 50 times.
+    is_usable = (s @ s > moved @ moved / 2) & (sy > 0.02 * (s @ s))
+    across = jnp.where(is_usable, (s @ plain) / sy, 0)
+    onward = jnp.where(is_usable, across + (across * (y @ y) - y @ plain) / sy, 0)
     across, onward = computed_once((across, onward))
     return plain + s * onward - y * across
 
@@ -188,9 +203,10 @@ def _newton_step(g: LimitState, at: _Tangent) -> Vector:
         across = jnp.eye(u.size) - jnp.outer(normal, normal)
         bent = jnp.eye(u.size) + multiplier * across @ jax.hessian(g)(u) @ across
         curvatures, axes = jnp.linalg.eigh(bent)
+        # abs() leads away from a saddle. The floor of 0.1 allows at most 10 plain steps in one.
         return jnp.dot(axes, plain @ axes / jnp.maximum(jnp.abs(curvatures), 0.1))
 
-    normal = at.gradient * jnp.sqrt(at.flatness)
+    normal = at.gradient * jnp.sqrt(at.inv_grad_sq)
     return Vector.of(
         jax.vmap(of_one, -1, -1)(at.u.array, at.plain_step.array, normal.array, at.multiplier)
     )

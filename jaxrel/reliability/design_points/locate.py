@@ -1,4 +1,8 @@
-"""The first-order reliability method: the signed distance to the nearest design point."""
+"""Finding the nearest design point, with the least effort that leaves no doubt.
+
+`Effort` lists the three searches, and `locate` runs one of them. `along_curve` follows the design
+point as p rises, which is quicker than searching afresh at each p.
+"""
 
 from collections.abc import Callable
 from enum import Enum, auto
@@ -10,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.custom_batching import sequential_vmap
+from jaxtyping import Float
 
 from jaxrel.formulas import Values
 from jaxrel.numerics.control import replace_if
@@ -35,21 +40,21 @@ from jaxrel.reliability.space import LimitState, Space, cases_of, standardised
 from jaxrel.reliability.system import is_smooth, system_of
 from jaxrel.status import Status
 
-_QUICK_STEPS = 32
+_QUICK_STEPS = 32  # a batch waits for its slowest case, so slower ones go to the wide search
 
 
 class Effort(Enum):
-    """Each gives up where it is not sure, and leaves the case to the next."""
+    """The searches. Each gives up where it is not sure, and leaves the case to the next."""
 
     QUICK = auto()  # one descent, and probes
     WIDE = auto()  # a descent from every axis
-    THOROUGH = auto()  # rays, descents and corners; the only one for jumps and waves
+    THOROUGH = auto()  # the full search, in `rays`; the only one for jumps, sin and cos
 
 
 class Located(NamedTuple):
-    """A search, and the sign that made the origin safe for it. It has no derivatives."""
+    """A search's result, without derivatives. It is for `side * g`, whose origin is safe."""
 
-    side: Array
+    side: Float[Array, "*case"]
     search: SearchResult
 
     @property
@@ -74,7 +79,7 @@ def batch_size(model: Model, effort: Effort) -> int:
 
 
 def locate(model: Model, values: Values, effort: Effort, reach: float = 0.0) -> Located:
-    """For one case, or for columns of them. A wide search looks `reach` beyond its result."""
+    """For one case or several. A wide search rules out narrow features to `reach` beyond it."""
     values = lax.stop_gradient(values)
     if effort is Effort.THOROUGH and (cases := cases_of(values)):
         return case_by_case(partial(locate, model, effort=effort), cases)(values)
@@ -96,16 +101,17 @@ def locate(model: Model, values: Values, effort: Effort, reach: float = 0.0) -> 
 def locate_surely(model: Model, values: Values) -> Located:
     """For one case within one program: the wide search, and the full one only if it is needed."""
 
-    def summary(effort: Effort, values: Values) -> Located:
+    def nearest_only(effort: Effort, values: Values) -> Located:
+        """Without the other points, so that both searches give arrays of one shape."""
         side, found = locate(model, values, effort)
         one = SearchResult.of_one(Candidate(found.u, found.distance, found.status == Status.OK))
         kept = one._replace(status=found.status, is_corner=found.is_corner, rival=found.rival)
         return Located(side, kept)
 
-    values, thorough = lax.stop_gradient(dict(values)), partial(summary, Effort.THOROUGH)
+    values, thorough = lax.stop_gradient(dict(values)), partial(nearest_only, Effort.THOROUGH)
     if system_of(model) is None:
         return Located(*sequential_vmap(thorough)(values))
-    wide = summary(Effort.WIDE, values)
+    wide = nearest_only(Effort.WIDE, values)
     return replace_if(deserves_retry(wide.status), thorough, values, wide)
 
 
@@ -123,20 +129,20 @@ def _located(end: Candidate, is_sound: Array) -> Located:
     return Located(side_of_origin(end.distance), SearchResult.of_one(end).unless(~is_sound))
 
 
-# What a method makes of a design point, for one case.
+# FORM, SORM or a quadrature: from one case's design point to its β.
 Approximation = Callable[[Model, Values, Located], Estimate]
-_Trail = tuple[Array, Array, Array]  # the last design points, their slopes in ln p, and their p
+_Previous = tuple[Array, Array, Array]  # the last design points, their slopes in ln p, and their p
 
 
 def at_design_point(
     method: Approximation, model: Model, values: Values, effort: Effort, reach: float = 0.0
 ) -> Estimate:
-    """For one case, or for columns of them."""
+    """Search, and apply the method to the result. For one case or several."""
     return _applied(method, model, values, locate(model, values, effort, reach))
 
 
 def along_curve(method: Approximation, model: Model, values: Values) -> Estimate:
-    """For a short row of rising p for each case. Each search starts where those before it point to.
+    """β at a short row of rising p for each case. Each start is extrapolated from those before.
 
     Only the ends are probed. A nearer design point that came and went between them would make β too
     high there, so such a row serves to find the optimum, and a narrow one to settle it.
@@ -148,11 +154,12 @@ def along_curve(method: Approximation, model: Model, values: Values) -> Estimate
     def at(p: Array) -> LimitState:
         return LimitState(Space.of(model, {**frozen, "p": lax.stop_gradient(p)}, first))
 
-    def follow(trail: _Trail, p: Array) -> tuple[_Trail, Candidate]:
-        (u, drift, before), g = trail, at(p)
+    def follow(previous: _Previous, p: Array) -> tuple[_Previous, Candidate]:
+        (u, slope, before), g = previous, at(p)
         step = jnp.log(p / before)
-        ends = iterate_components(g, u + drift * step, _QUICK_STEPS)
+        ends = iterate_components(g, u + slope * step, _QUICK_STEPS)
         found = jnp.where(ends.converged[:, None], ends.u, 0)
+        # Over a shorter step in ln p, the iteration's error of 1e-6 would spoil the slope.
         can_extrapolate = ends.converged[:, None] & (step > 1e-4) & u.any(axis=1, keepdims=True)
         return (found, jnp.where(can_extrapolate, (found - u) / step, 0), p), ends
 

@@ -1,7 +1,8 @@
-"""The full search for the nearest design point, for any limit state. Here the origin is safe.
+"""The full search for the nearest design point, for any limit state whose origin is safe.
 
-It casts rays in many directions, descends from where they first meet failure, and looks for
-corners. It is for one case at a time.
+It casts rays from the origin in many directions, and descends from where they first meet failure,
+and from any narrow feature. Descents that stall then look for a corner. The search is jaxrel's own,
+and takes one case at a time.
 """
 
 from dataclasses import dataclass
@@ -23,11 +24,12 @@ from jaxrel.reliability.design_points.search import FARTHEST, SearchResult, is_c
 from jaxrel.reliability.space import LimitState
 from jaxrel.status import Status
 
+# Where each ray is sampled: closely up to a β of 8. A ray may step over a band thinner than 0.25.
 _RADII = np.concatenate([np.arange(0, 8, 0.25), np.geomspace(8, FARTHEST, 12)])
-_RAYS = 192
-_STARTS = 15
-_CORNERS = 3
-_MOST_STEPS, _NEWTON_STEPS = 200, 40
+_RAYS = 192  # beside the axes; with fewer, a larger island of failure fits between them
+_STARTS = 15  # rays that get a descent, which costs far more than a ray
+_CORNERS = 3  # stalled descents that go on to look for a corner
+_MOST_STEPS, _NEWTON_STEPS = 200, 40  # generous, since no other search follows this one
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,10 @@ def search_everywhere(g: LimitState, *, has_corners: bool) -> SearchResult:
 
 
 def _cast_rays(g: LimitState) -> tuple[Array, Array]:
-    """Starts, well apart: first the rays' nearest points of failure, then where g is lowest."""
+    """Starts for the descents, well apart, and whether each is a point of failure.
+
+    The rays that meet failure nearest come first. The rest are ranked by g at a distance of 3.
+    """
     size = g.size
     rays = jnp.asarray(np.concatenate([axes(size), scattered(_RAYS if size > 1 else 0, size)]))
     radii = jnp.asarray(_RADII)
@@ -93,14 +98,14 @@ def _cast_rays(g: LimitState) -> tuple[Array, Array]:
     values = lax.map(on_rays, radii)
     fails = values < 0
     hits, first = fails.any(axis=0), jnp.argmax(fails, axis=0)
-    inside, _ = bisect(on_rays, radii[first], radii[first - 1], 10)
+    inside, _ = bisect(on_rays, radii[first], radii[first - 1], 10)  # a start need not be precise
     midway = np.searchsorted(_RADII, 3.0)
     lowness = jnp.argsort(jnp.argsort(values[midway]))
     ranks = jnp.where(hits, inside, _RADII[-1] + lowness)
 
     def take_next(ranks: Array, _: None) -> tuple[Array, Array]:
         chosen = jnp.argmin(ranks)
-        # Its neighbours move back in the queue, but stay ahead of rays that found nothing.
+        # Rays within 26° of it move back in the queue, so that the starts are spread out.
         delay = jnp.where(rays @ rays[chosen] > 0.9, 2.0, 0.0)
         return (ranks + delay).at[chosen].set(jnp.inf), chosen
 

@@ -1,8 +1,15 @@
-"""The nearest design point of a smooth limit state or component. Here the origin is safe.
+"""The quick and the wide search for the nearest design point of a smooth limit state.
 
-A limit state that is monotone in every variable can still have several design points, about one
-for each variable or product that can lead. So the searches set out from each of those. The quick
-one descends once and only probes from there; the wide one descends from them all.
+Even a limit state that is monotone in every variable can have several design points: about one for
+each variable, or term of a sum, that can dominate failure. So both searches start in each of those
+directions (`dominant_groups`). The scheme is jaxrel's own.
+
+- The quick search finds one design point, and checks it with probes (`is_clear`). A probe is a
+  point that moves on the sphere through the design point, towards lower g. If it meets failure,
+  there is a nearer design point.
+- The wide search (`search_widely`) descends from every start, and keeps the nearest result.
+
+Unless a function takes a signed β, g must be positive at the origin.
 """
 
 from dataclasses import replace
@@ -12,37 +19,44 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Bool, Float, Int
 
 from jaxrel.numerics.control import choose, computed_once
 from jaxrel.numerics.directions import scattered, tilted_axes
 from jaxrel.numerics.vector import Vector, for_all, total
-from jaxrel.reliability.dependence import leads, non_monotone_variables
+from jaxrel.reliability.dependence import dominant_groups, non_monotone_variables
 from jaxrel.reliability.design_points.features import shape_within
 from jaxrel.reliability.design_points.hlrf import Candidate, descend
 from jaxrel.reliability.evaluator import ok_if, side_of_origin
 from jaxrel.reliability.space import LimitState
 from jaxrel.status import Status
 
-FARTHEST = 38.0  # beyond it a probability is 0
+FARTHEST = 38.0  # Φ(−38) underflows, so failure beyond this distance has the probability 0
 SLACK = 1e-5  # in distance, for rounding and for the descents' tolerance
 
+# A descent that needs more steps is unconverged, and a slower method takes the case.
 _SINGLE_STEPS, _WIDE_STEPS = 32, 100
+# Intervals per axis in the test for narrow features. Fewer give looser bounds, and so false alarms.
 _QUICK_STRETCHES, _WIDE_STRETCHES = 8, 32
-_LEAST_HOPS, _MEAN_HOPS = 3, 4.5  # of a probe; a case that needs more gets the wide search
-_CLOSING = 0.75  # of the way that is left; where it is slower, a second design point may be near
+# The least steps of a probe, and the mean that a case may use before it goes to the wide search. A
+# probe that stopped sooner might not yet have turned towards another design point.
+_LEAST_STEPS, _MEAN_STEPS = 3, 4.5
+# A probe's step must shrink its gap to the design point by this factor. Where it closes in more
+# slowly, a second design point may be near.
+_CONTRACTION = 0.75
 
 
 class SearchResult(NamedTuple):
-    """The nearest design point, and all the points that the search ended at, a row each."""
+    """The nearest design point, and all the points at which the search ended."""
 
-    u: Array
-    distance: Array
-    status: Array
-    is_corner: Array
-    points: Array
-    is_design_point: Array
-    is_failure: Array
-    rival: Array  # the distance of the nearest other design point that it found
+    u: Float[Array, " variable *case"]
+    distance: Float[Array, "*case"]
+    status: Int[Array, "*case"]
+    is_corner: Bool[Array, "*case"]  # several smooth pieces of g = 0 meet at u
+    points: Float[Array, "point variable *case"]
+    is_design_point: Bool[Array, " point *case"]
+    is_failure: Bool[Array, " point *case"]
+    rival: Float[Array, "*case"]  # the distance of the second nearest design point; ∞ if none
 
     @classmethod
     def of_one(cls, end: Candidate) -> "SearchResult":
@@ -60,7 +74,7 @@ class SearchResult(NamedTuple):
 
     @classmethod
     def of_many(cls, ends: Candidate, is_corner: Array, is_failure: Array) -> "SearchResult":
-        """It has not converged if it has seen failure nearer than its best design point."""
+        """The nearest of the ends. It is unconverged if any point of failure is nearer still."""
         distances = jnp.where(ends.converged, ends.distance, jnp.inf)
         best, distance = jnp.argmin(distances, axis=0), distances.min(axis=0)
         is_failure |= ends.converged
@@ -68,10 +82,12 @@ class SearchResult(NamedTuple):
         doubt = jnp.where(nearest > FARTHEST, Status.NEVER_FAILS, Status.NOT_CONVERGED)
         status = ok_if((distance <= nearest + SLACK) & ends.converged.any(axis=0), doubt)
         u, is_corner = row_of(ends.u, best), row_of(is_corner, best)
+        # Ends within 0.5 of the best count as the same design point.
         rival = jnp.where(lengths(ends.u - u) > 0.5, distances, jnp.inf).min(axis=0)
         return cls(u, distance, status, is_corner, ends.u, ends.converged, is_failure, rival)
 
     def unless(self, is_doubtful: Array) -> "SearchResult":
+        """The same result, marked as unconverged where it is in doubt."""
         return self._replace(status=jnp.where(is_doubtful, Status.NOT_CONVERGED, self.status))
 
 
@@ -87,7 +103,7 @@ def is_nearest(g: LimitState, design_point: Array, beta: Array) -> Array:
 
 def is_entered(g: LimitState, u: Array, beta: Array) -> Array:
     """Whether g has β's sign at the origin and just before u, and the other just beyond it."""
-    step = jnp.minimum(1e-4 / jnp.abs(beta), 1)
+    step = jnp.minimum(1e-4 / jnp.abs(beta), 1)  # 1e-4 in u is well above a descent's error
     shares = jnp.stack([0 * step, 1 - step, 1 + 1e-4 / jnp.abs(beta)])
     at_origin, before, beyond = side_of_origin(beta) * lax.map(lambda share: g(u * share), shares)
     is_crossing: Array = (at_origin >= 0) & (before >= 0) & (beyond < 0)
@@ -95,20 +111,20 @@ def is_entered(g: LimitState, u: Array, beta: Array) -> Array:
 
 
 class _Probing(NamedTuple):
-    """Each case goes through the probes at its own pace, so that a slow one may take more hops."""
+    """Each case takes its probes in turn, so a slow probe can use steps that others save."""
 
     u: Vector
-    probe: Array
-    hops: Array  # of that probe
+    probe: Array  # the number of the current one
+    steps: Array  # that it has taken
     is_safe: Array
-    turns: Array
+    turns: Array  # of the loop, over all probes
 
 
 def is_clear(g: LimitState, design_point: Array, radius: Array) -> Array:
     """Whether nothing fails within `radius`, as far as probes on that sphere can tell.
 
-    Each hops to where its tangent plane is lowest on the sphere. It must meet no failure, and
-    either close in on the design point or come to rest where g is well above 0.
+    Each step takes a probe to where its tangent plane is lowest on the sphere. It must meet no
+    failure, and either close in on the design point or come to rest where g is well above 0.
     """
     target = Vector.of(design_point)
     target = target * (radius / (target.length + 1e-300))
@@ -117,51 +133,57 @@ def is_clear(g: LimitState, design_point: Array, radius: Array) -> Array:
     def is_open(state: _Probing) -> Array:
         return state.is_safe & (state.probe < len(starts))
 
-    def hop(state: _Probing) -> _Probing:
+    def sphere_step(state: _Probing) -> _Probing:
         u = state.u
         value, gradient = g.linearised(u)
         slope = gradient.length
         landing = gradient * (-radius / slope)
         before, after = u - target, landing - target
         slack = (SLACK * jnp.maximum(radius, 0.1)) ** 2
-        closes_in = after @ after <= _CLOSING**2 * (before @ before) + slack
+        closes_in = after @ after <= _CONTRACTION**2 * (before @ before) + slack
         fall = gradient @ u + radius * slope
+        # At rest: failure is over 0.2 away in u, and the next step would lower g by under a tenth.
+        # Looser limits could pass a probe that is still on its way to failure.
         is_at_rest = (value > 0.2 * slope) & (value > 10 * fall)
 
-        is_settled = (closes_in | is_at_rest) & (state.hops + 1 >= _LEAST_HOPS)
+        is_settled = (closes_in | is_at_rest) & (state.steps + 1 >= _LEAST_STEPS)
         probe = computed_once(state.probe + 1.0 * is_settled)
         is_next = probe > state.probe
         following = Vector.of(row_of(starts, jnp.minimum(probe, len(starts) - 1).astype(int)))
         is_safe = state.is_safe & ((value > -SLACK * slope) | ~is_open(state))
-        hops = jnp.where(is_next, 0, state.hops + 1)
-        return _Probing(choose(is_next, following, landing), probe, hops, is_safe, state.turns + 1)
+        steps = jnp.where(is_next, 0, state.steps + 1)
+        return _Probing(choose(is_next, following, landing), probe, steps, is_safe, state.turns + 1)
 
     def unfinished(state: _Probing) -> Array:
-        return is_open(state).any() & (state.turns < _MEAN_HOPS * len(starts))
+        return is_open(state).any() & (state.turns < _MEAN_STEPS * len(starts))
 
     shape, none = shape_within(g, radius, _QUICK_STRETCHES), jnp.zeros(g.cases)
     is_regular = jnp.broadcast_to(shape.is_resolved & shape.is_monotone, g.cases)
     first = _Probing(Vector.of(starts[0]), none, none, is_regular, jnp.zeros((), int))
-    last = lax.while_loop(unfinished, hop, first)
+    last = lax.while_loop(unfinished, sphere_step, first)
     return last.is_safe & ~is_open(last)
 
 
 def search_widely(g: LimitState, reach: float = 0.0) -> SearchResult:
-    """Descents from the origin and from every lead. It vouches for `reach` beyond its result."""
+    """Descend from the origin and from every start.
+
+    The result is in doubt if g may have a narrow feature within √(distance² + reach²).
+    """
     starts = _starts(g, widely=True)
 
     def from_start(nearest: Candidate, start: _Start) -> tuple[Candidate, Candidate]:
+        # Start on the sphere of the best point so far, or at a typical β of 3 if there is none.
         radius = jnp.where(nearest.converged, jnp.maximum(nearest.distance, 1), 3.0)
         is_first = (start.direction == starts.direction[0]).all()
 
-        # A descent from far off g = 0 may overshoot into another basin. A hop stays in its own.
-        def hop(_: int, u: Vector) -> Vector:
+        # A descent from far off g = 0 may overshoot into another basin. These steps do not.
+        def sphere_step(_: int, u: Vector) -> Vector:
             gradient = g.linearised(u)[1]
             landing = gradient * (-radius / gradient.length)
             return choose(jnp.isfinite(landing @ landing), landing, u)
 
         u = Vector.of(start.on_sphere(nearest.u, radius))
-        u = lax.fori_loop(0, jnp.where(start.is_lead, _LEAST_HOPS, 0), hop, u).array
+        u = lax.fori_loop(0, jnp.where(start.is_group, _LEAST_STEPS, 0), sphere_step, u).array
         end = descend(g, u, _WIDE_STEPS, jnp.where(nearest.converged, nearest.u, jnp.nan))
         is_nearer = end.converged & ~(nearest.converged & (nearest.distance <= end.distance))
         return choose(is_nearer | is_first, end, nearest), end
@@ -169,15 +191,13 @@ def search_widely(g: LimitState, reach: float = 0.0) -> SearchResult:
     nothing = Candidate(jnp.zeros((g.size, *g.cases)), jnp.zeros(g.cases), jnp.zeros(g.cases, bool))
     nearest, ends = lax.scan(from_start, nothing, starts)
     # Where g is monotone, nothing fails unless the worst corner of the box does.
-    worst = FARTHEST * _towards(nearest.u)
-    beyond = jnp.where(
-        ends.converged[:, None], _just_beyond(ends.u, ends.distance[:, None]), ends.u
-    )
+    worst = FARTHEST * _signs(nearest.u)
+    beyond = jnp.where(ends.converged[:, None], _just_past(ends.u, ends.distance[:, None]), ends.u)
     margins = lax.map(g, jnp.concatenate([beyond, worst[None]]))
     fails = margins[:-1] < 0
     ends = ends._replace(converged=ends.converged & (fails | (jnp.abs(ends.distance) < 0.01)))
     found = SearchResult.of_many(ends, fails & False, fails)
-    radius = jnp.minimum(jnp.hypot(found.distance, reach), 10)
+    radius = jnp.minimum(jnp.hypot(found.distance, reach), 10)  # beyond 10, Pf is below 1e-23
     shape = shape_within(g, radius, _WIDE_STRETCHES)
     is_safe = shape.is_monotone & (margins[-1] > 0)
     is_unsure = (found.status == Status.NEVER_FAILS) & ~(is_safe & ~found.is_failure.any(axis=0))
@@ -185,12 +205,13 @@ def search_widely(g: LimitState, reach: float = 0.0) -> SearchResult:
 
 
 def is_crossed(g: LimitState, u: Array, distance: Array) -> Array:
-    """Whether failure lies just beyond: g may only touch zero, or round to it in a far tail."""
-    return (g(_just_beyond(u, distance)) < 0) | (jnp.abs(distance) < 0.01)
+    """Whether failure lies just beyond u: g may only touch zero, or round to it in a far tail."""
+    # Close to the origin, u is too short to give a direction.
+    return (g(_just_past(u, distance)) < 0) | (jnp.abs(distance) < 0.01)
 
 
 def distinct_points(points: Array, is_wanted: Array, count: int) -> tuple[Array, Array]:
-    """Of one case: the nearest that lie well apart, and their distances (∞ for spare rows)."""
+    """For one case: the nearest points that lie 1 apart, and their distances (∞ in spare rows)."""
 
     def take_nearest(distances: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
         nearest = jnp.argmin(distances)
@@ -214,33 +235,33 @@ def row_of(rows: Array, chosen: Array) -> Array:
     return jnp.take_along_axis(rows, places, axis=0, mode="promise_in_bounds")[0]
 
 
-def _just_beyond(u: Array, distance: Array) -> Array:
+def _just_past(u: Array, distance: Array) -> Array:
     return u * (1 + 1e-4 / distance)
 
 
-def _towards(u: Array) -> Array:
+def _signs(u: Array) -> Array:
     return jnp.where(u < 0, -1.0, 1.0)
 
 
 class _Start(NamedTuple):
-    """A direction, whose signs count from the orthant of a design point; or a row for each."""
+    """A direction in which to start. Its signs are relative to those of a design point."""
 
     direction: Any
-    is_lead: Any  # whether it flags variables that lead together, in their ratios at that point
+    is_group: Any  # if so, `direction` flags variables, which keep their ratios at that point
 
     def on_sphere(self, design_point: Array, radius: Array) -> Array:
-        u = for_all(self.direction, radius.shape) * _towards(design_point)
-        led = u * (jnp.abs(design_point) + 1e-100)
-        return jnp.where(self.is_lead, led / lengths(led[None])[0], u) * radius
+        u = for_all(self.direction, radius.shape) * _signs(design_point)
+        scaled = u * (jnp.abs(design_point) + 1e-100)
+        return jnp.where(self.is_group, scaled / lengths(scaled[None])[0], u) * radius
 
 
 def _starts(g: LimitState, *, widely: bool) -> _Start:
-    """Each variable or term in the lead; and the opposite diagonal, where two signs flip."""
-    leading = leads(g.space.model)
+    """Each dominant group; and the opposite diagonal, since two negative factors cancel."""
+    groups = dominant_groups(g.space.model)
     others = -np.ones((1, g.size)) / np.sqrt(g.size)
-    if widely and non_monotone_variables(g.space.model):  # it may fail on either side of them
+    if widely and non_monotone_variables(g.space.model):  # these may fail on either side
         others = np.concatenate([tilted_axes(g.size), scattered(4, g.size)])
     # A descent first starts just off the origin, which is on every plane of symmetry.
     origin = 0.003 * scattered(1, g.size) if widely else np.zeros((0, g.size))
-    is_lead = np.repeat([False, True, False], [len(origin), len(leading), len(others)])
-    return _Start(np.concatenate([origin, leading, others]), is_lead)
+    is_group = np.repeat([False, True, False], [len(origin), len(groups), len(others)])
+    return _Start(np.concatenate([origin, groups, others]), is_group)

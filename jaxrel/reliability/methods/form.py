@@ -27,7 +27,10 @@ from jaxrel.reliability.system import is_smooth
 def design_point_method(
     name: str, approximation: Approximation, *, needs_rivals: bool = False
 ) -> Method:
-    """If it `needs_rivals`, a system skips the quick search, which finds only one design point."""
+    """A method that reads only the design point.
+
+    If it `needs_rivals`, the other design points, a system skips the quick search, which finds one.
+    """
 
     def attempts(analysis: Analysis) -> list[Attempt]:
         model, found = analysis.model, []

@@ -1,4 +1,9 @@
-"""The second-order reliability method, in Hohenbichler and Rackwitz's (1988) form."""
+"""The second-order reliability method, in Hohenbichler and Rackwitz's (1988) form.
+
+It replaces g = 0 by a paraboloid at the design point. Each principal curvature κ has a curvature
+factor 1 + ψκ, with ψ = φ(β)/Φ(−β), and FORM's Pf is divided by the root of their product. The check
+that the paraboloid fits g is jaxrel's own.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,6 +11,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Float
 
 from jaxrel.formulas import Values
 from jaxrel.numerics import normal
@@ -20,14 +26,14 @@ from jaxrel.reliability.model import Model
 from jaxrel.reliability.space import LimitState, standardised
 from jaxrel.status import Status
 
-_FLATTEST = 0.05  # as a factor nears 0 the formula grows without bound, and Pf does not
+_LEAST_FACTOR = 0.05  # as a factor nears 0 the formula grows without bound, and Pf does not
 
 
 class Paraboloid(NamedTuple):
-    """`factors` has the eigenvalues 1 + ψκ across `direction`, and 1 along it."""
+    """The eigenvalues of `matrix` are the curvature factors across `direction`, and 1 along it."""
 
-    direction: Array
-    factors: Array
+    direction: Float[Array, " variable"]  # the unit normal, towards failure
+    matrix: Float[Array, "variable variable"]
 
 
 def paraboloid(g: Function, u: Array, distance: Array) -> Paraboloid:
@@ -43,26 +49,29 @@ def second_order(model: Model, values: Values, located: Located) -> Estimate:
     side, g = located.side, standardised(model, values)
     distance = side * first_order_beta(model, values, located)
     u, _ = moving_point(model, values, located.search.u)
-    factors = paraboloid(lambda u: side * g(u), u, distance).factors
-    log_correction = -jnp.log(jnp.diag(jnp.linalg.cholesky(factors))).sum()
+    matrix = paraboloid(lambda u: side * g(u), u, distance).matrix
+    log_correction = -jnp.log(jnp.diag(jnp.linalg.cholesky(matrix))).sum()
     beta = -side * normal.quantile_from_log(normal.log_cdf(-distance) + log_correction)
 
-    squeezes, axes = jnp.linalg.eigh(lax.stop_gradient(factors))
-    applies = (squeezes[0] > _FLATTEST) & ~located.search.is_corner & jnp.isfinite(beta)
+    factors, axes = jnp.linalg.eigh(lax.stop_gradient(matrix))
+    applies = (factors[0] > _LEAST_FACTOR) & ~located.search.is_corner & jnp.isfinite(beta)
     if not built_in_basis(model):
         frozen = replace(standardised(model, lax.stop_gradient(values)), side=side)
-        applies &= _describes_failure(frozen, located.search, squeezes, axes)
+        applies &= _describes_failure(frozen, located.search, factors, axes)
     is_located = located.status == Status.OK
     return estimate(beta, jnp.where(is_located, ok_if(applies, Status.IMPRECISE), located.status))
 
 
-def _describes_failure(g: LimitState, found: SearchResult, squeezes: Array, axes: Array) -> Array:
-    """Whether g fails inside the paraboloid and not outside it, where its probability lies."""
+def _describes_failure(g: LimitState, found: SearchResult, factors: Array, axes: Array) -> Array:
+    """Whether g fails inside the paraboloid and not outside it, where most of Pf lies.
+
+    No other design point may be over half as likely, since the paraboloid leaves it out.
+    """
     psi, gradient = normal.hazard(found.distance), jax.grad(g)(found.u)
     direction = -gradient / jnp.linalg.norm(gradient)
     # 1.5 standard deviations out along each axis of the surface, and at its vertex.
-    across = 1.5 * (axes - jnp.outer(direction, direction @ axes)) * lax.rsqrt(squeezes)
-    rise = (squeezes - 1) / psi * (across**2).sum(axis=0) / 2
+    across = 1.5 * (axes - jnp.outer(direction, direction @ axes)) * lax.rsqrt(factors)
+    rise = (factors - 1) / psi * (across**2).sum(axis=0) / 2
     offsets = jnp.hstack([across, -across]) + jnp.outer(direction, jnp.tile(rise, 2))
     surface = found.u[:, None] + jnp.pad(offsets, ((0, 0), (1, 0)))
 

@@ -1,4 +1,8 @@
-"""The method "exact": Pf by quadrature, with rules from the cheapest to the most general."""
+"""The method "exact": Pf by quadrature, with rules from the cheapest to the most general.
+
+Each rule estimates its own error, and a case that misses the tolerance goes on to the next:
+`conditional` for the built-in models, then Gauss–Hermite rules and Sobol points in `quadrature`.
+"""
 
 from functools import partial
 from typing import Any
@@ -17,16 +21,16 @@ from jaxrel.reliability.model import random_variables
 from jaxrel.reliability.system import is_smooth, system_of
 from jaxrel.status import Status
 
-# From coarse to fine, each with its batch.
+# From coarse to fine, each with its batch size. Too coarse a rule costs only a retry.
 _CONDITIONAL_RULES: tuple[tuple[dict[str, Any], int], ...] = (
     ({"steps": 32, "order": 13, "reach": 9.0}, 128),
     ({"steps": 64, "order": 16, "reach": 11.0}, 64),
     ({"steps": 128, "order": 32, "reach": 12.0}, 16),
 )
-# Each a coarse and a fine rule across the lines: for few variables, and for more.
+# Pairs of a coarse and a fine rule across the lines, the cheaper pair first.
 _PRODUCT_ORDERS = ((11, 14), (32, 40))
-_SPARSE_LEVELS = ((3.1, 4.1), (5.1, 6.1))
-_MOST_FOR_GRIDS = 40  # variables; beyond that Sobol points are the fewer
+_SPARSE_LEVELS = ((3.1, 4.1), (5.1, 6.1))  # the .1 keeps a term's cost off the limit
+_MOST_FOR_GRIDS = 40  # variables; beyond that a sparse grid has more lines than Sobol needs
 
 
 def _attempts(analysis: Analysis) -> list[Attempt]:
@@ -40,25 +44,25 @@ def _attempts(analysis: Analysis) -> list[Attempt]:
     if system_of(model) is None or size == 1:
         return [general]
     effort = Effort.THOROUGH if analysis.thorough else Effort.WIDE
-    several = [attempt(partial(quadrature.by_sobol, effort), effort, 1)] * (not analysis.thorough)
+    for_many = [attempt(partial(quadrature.by_sobol, effort), effort, 1)] * (not analysis.thorough)
     if not is_smooth(model) or size > _MOST_FOR_GRIDS:
-        return [*several, general]
+        return [*for_many, general]
     if size <= quadrature.FEW_VARIABLES:
         grids = [product_pair(orders, size - 1) for orders in _PRODUCT_ORDERS]
     else:
         grids = [sparse_pair(levels, size - 1) for levels in _SPARSE_LEVELS]
-    alone = [
+    for_one = [
         attempt(partial(quadrature.by_gauss_hermite, grid), effort, _lines_batch(grid))
         for grid in grids
     ]
     if built_in_basis(model):
-        alone[:1] = [
+        for_one[:1] = [
             Attempt(partial(exact_by_conditioning, model, **rule), batch)
             for rule, batch in _CONDITIONAL_RULES
         ]
-    # These search as the one before them did, so they can only mend its quadrature.
-    finer = [each._replace(mends=Status.IMPRECISE) for each in (*alone[-1:], *several)]
-    return [*alone[:-1], *finer, general]
+    # These repeat the search of the attempt before, so they help only if its rule was too coarse.
+    finer = [each._replace(mends=Status.IMPRECISE) for each in (*for_one[-1:], *for_many)]
+    return [*for_one[:-1], *finer, general]
 
 
 def _lines_batch(grid: RulePair) -> int:
@@ -69,7 +73,7 @@ def _lines_batch(grid: RulePair) -> int:
 def _in_one_program(analysis: Analysis, values: Values) -> Estimate:
     if not built_in_basis(analysis.model):
         return first_success(analysis, values)
-    # The finest rule serves them but for extreme inputs, and the rest take long to compile.
+    # The finest conditional rule fails only on extreme inputs, and the lines are slow to compile.
     return analysis.attempts[len(_CONDITIONAL_RULES) - 1].solve(values)
 
 

@@ -25,7 +25,7 @@ from jaxrel.status import Status
 def exact_by_conditioning(
     model: Model, values: Values, steps: int, order: int, reach: float
 ) -> Estimate:
-    """A trapezoid rule over S, within `reach` of the design point, by Gauss–Hermite's over G."""
+    """A trapezoid rule over S, within `reach` of the design point, times Gauss–Hermite over G."""
     names = random_variables(model)
     found = search_once(standardised(model, lax.stop_gradient(values)), jnp.zeros(len(names)))
     centre = dict(zip(names, jnp.where(found.status == Status.OK, found.u, 0), strict=True))
@@ -41,12 +41,12 @@ def exact_by_conditioning(
         return computed_once((load, log_widths + normal.log_pdf(u)))
 
     def integral(stagger: float, order: int) -> tuple[Array, Array]:
-        """Pf over the scale, and how much of it is at the rule's ends."""
+        """Pf divided by exp(log_scale), and the part of it at the trapezoid rule's ends."""
         offsets, step = np.linspace(-reach, reach, steps, retstep=True)
         variable, log_weights = loads("S", offsets + stagger * step, np.log(step))
         nodes, hermite = gauss_hermite(order, 1)
         permanent, log_rows = loads("G", nodes[:, 0], hermite - normal.log_pdf(nodes[:, 0]))
-        total = jnp.maximum(variable + permanent[:, None], 1e-30)
+        total = jnp.maximum(variable + permanent[:, None], 1e-30)  # keeps the logarithm finite
         reduced = computed_once((log(total) - log_median) / spread)
         terms = normal.scaled_cdf(reduced, log_weights + (log_rows - log_scale)[:, None])
         return terms.sum(), terms[:, 0].sum() + terms[:, -1].sum()
@@ -59,5 +59,6 @@ def exact_by_conditioning(
     error = (jnp.abs(fewer - left) + at_ends) / mean + 10 * ((left - right) / mean) ** 2
     # Where failure is the likelier, it is survival that has to be right.
     error *= jnp.maximum(1, 1 / jnp.expm1(-log_pf))
+    # Within 1e-7 of Pf = 1, rounding leaves too few digits of the probability of survival.
     is_sound = (error < SMOOTH_TOLERANCE) & (spread > 0) & (log_pf < -1e-7)
     return estimate(-normal.quantile_from_log(log_pf), ok_if(is_sound, Status.IMPRECISE))

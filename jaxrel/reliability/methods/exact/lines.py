@@ -1,7 +1,8 @@
 """Parallel lines through standard normal space, and the probability of failure on each.
 
-That probability follows exactly from where g changes sign. It is carried times the line's weight,
-which also holds a common scale, so that nothing underflows.
+A line that fails beyond t has the probability Φ(−t). In general that follows exactly from its
+crossings, the points where g changes sign. Each probability is multiplied by the line's quadrature
+weight, which includes a common scale so that nothing underflows.
 """
 
 from typing import NamedTuple
@@ -10,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float, Int
 
 from jaxrel.numerics import normal
 from jaxrel.numerics.control import computed_once
@@ -22,9 +24,9 @@ from jaxrel.numerics.roots import (
 )
 from jaxrel.reliability.space import LimitState
 
-_MOST_CROSSINGS = 6
-_LAST_STEP = 1e-5  # on a slope, what is left is its square
-_FAR = 1e3
+_MOST_CROSSINGS = 6  # on a line, the nearest first; what lies beyond the rest counts as error
+_LAST_STEP = 1e-5  # in t; Newton's method then leaves an error of about its square
+_FAR = 1e3  # stands for no crossing: Φ(−_FAR) is 0
 
 
 class Margins(NamedTuple):
@@ -37,9 +39,9 @@ class Margins(NamedTuple):
 class Lines(NamedTuple):
     """The lines `offset + t * direction`, with a column of `offsets` for each."""
 
-    direction: Array
-    offsets: Array
-    log_weights: Array
+    direction: Float[Array, " variable"]
+    offsets: Float[Array, "variable line"]
+    log_weights: Float[Array, " line"]
 
     def at(self, t: Array) -> Array:
         return self.offsets + self.direction[:, None] * t
@@ -48,16 +50,17 @@ class Lines(NamedTuple):
         return lambda t: g(self.at(t))
 
     def beyond(self, t: Array) -> Array:
+        """The weighted probability of each line beyond t."""
         return normal.scaled_cdf(-t, self.log_weights)
 
 
 class Failure(NamedTuple):
-    """Weighted probabilities, an element for each line."""
+    """Weighted probabilities on each line, or their means over each copy of a Sobol rule."""
 
-    found: Array
-    doubtful: Array  # of what may have been missed or misplaced
-    undefined: Array  # of NaN
-    at_jumps: Array  # of what lies beyond a jump of g, whose slope says nothing of how it moves
+    found: Float[Array, " line"]  # of failure
+    doubtful: Float[Array, " line"]  # of what may have been missed or misplaced
+    undefined: Float[Array, " line"]  # of where g is NaN
+    at_jumps: Float[Array, " line"]  # beyond a jump of g, where the slope gives no derivative
 
 
 def beyond_one_crossing(
@@ -65,62 +68,67 @@ def beyond_one_crossing(
 ) -> tuple[Array, Array]:
     """The probability found, and the doubtful one, where each line runs into failure once.
 
-    Newton's method goes on until the lines that matter, by their `shares`, have settled.
+    This is Newton's method without the bracket of `numerics.roots`: the start is close, and only
+    the lines that matter, by their `shares` of the weight, need to settle.
     """
 
     def advance(state: tuple[int, Array, Array]) -> tuple[int, Array, Array]:
         steps, t, _ = state
         value, slope = value_and_slope(lines.along(g.frozen), t)
+        # The clip keeps a line from running off where g is nearly flat.
         step = computed_once(jnp.clip(value / jnp.abs(slope), -3, 3))
         return steps + 1, t + step, step
 
     def unfinished(state: tuple[int, Array, Array]) -> Array:
-        return (state[0] < 12) & (shares @ state[2] ** 2 > tolerance)
+        return (state[0] < 12) & (shares @ state[2] ** 2 > tolerance)  # then the rest is doubtful
 
     _, t, step = lax.while_loop(unfinished, advance, (0, start, jnp.ones_like(start)))
     scan = lines.along(g.frozen)
+    # Check for a second crossing: g must still fail where the density is e⁻¹⁵ of that at t, and be
+    # safe 4 before the origin.
     is_alone = (scan(jnp.sqrt(jnp.maximum(t, 0) ** 2 + 30)) < 0) & (scan(jnp.minimum(t, 0) - 4) > 0)
     doubtful = lines.beyond(t - jnp.abs(step)) * jnp.where(is_alone, jnp.minimum(step**2, 1), 1)
     return lines.beyond(implicit_roots(lines.along(g.moving), t)), doubtful
 
 
-def over_all_crossings(g: Margins, lines: Lines, ladder: Array, components: int = 0) -> Failure:
-    """Every change of sign between two rungs is followed up. `ladder` has a row of t for each.
+def over_all_crossings(g: Margins, lines: Lines, grid: Array, components: int = 0) -> Failure:
+    """Find each crossing between two neighbours of `grid`, which has a row of t for each point.
 
-    Between two rungs a system may fail and recover unseen, as one of its `components` fails and
-    another recovers. There, each component's change of sign is followed up instead.
+    Between two of them a system may fail and recover unseen, as one of its `components` fails and
+    another recovers. There, each component's own crossing is found instead.
     """
-    ladder = jnp.broadcast_to(ladder, (len(ladder), len(lines.log_weights)))
-    values = lax.map(lambda t: _faces(g.frozen, lines.at(t), components), ladder)
-    fails, faces = values < 0, components + 1
+    grid = jnp.broadcast_to(grid, (len(grid), len(lines.log_weights)))
+    values = lax.map(lambda t: _margins(g.frozen, lines.at(t), components), grid)
+    fails, count = values < 0, components + 1
     enters, leaves = fails[1:] & ~fails[:-1], fails[:-1] & ~fails[1:]
     is_mixed = enters[:, :-1].any(axis=1) & leaves[:, :-1].any(axis=1)
-    is_followed = is_mixed[:, None] == (np.arange(faces) < components)[:, None]
+    is_followed = is_mixed[:, None] == (np.arange(count) < components)[:, None]
     values = values.reshape(-1, values.shape[-1])
 
     def at(rows: Array, row: Array) -> Array:
         return jnp.take_along_axis(rows, row[None], axis=0)[0]
 
-    # The count starts next to t = 0, so that far crossings can be left out.
-    middle = (ladder[1:-1] <= 0).sum(axis=0)
+    # Start from the last grid point before t = 0 and work outwards, so that far crossings can be
+    # left out.
+    middle = (grid[1:-1] <= 0).sum(axis=0)
 
     def add_crossing(state: _Sums) -> _Sums:
         row, exists = jnp.argmin(state.remaining, axis=0), state.remaining.min(axis=0) < _FAR
-        rung, face = jnp.divmod(row, faces)
-        lower, upper = ((at(ladder, rung + k), at(values, row + k * faces)) for k in (0, 1))
-        own = Margins(*(_Face(each.space, face, each.side) for each in g)) if components else g
+        node, which = jnp.divmod(row, count)
+        lower, upper = ((at(grid, node + k), at(values, row + k * count)) for k in (0, 1))
+        own = Margins(*(_Chosen(each.space, which, each.side) for each in g)) if components else g
         t, jumps = _crossing(own, lines, lower, upper, exists)
         if components:  # a component's crossing counts where it is the one that governs
-            there = _faces(g.frozen, lines.at(lax.stop_gradient(t) + 1e-7), components)
-            exists &= (face == components) | (face == jnp.abs(there - there[-1]).argmin(axis=0))
-        # A crossing into failure adds all beyond it, and one out of it takes that away. Where
-        # that is most of the line, the whole and the small rest are counted apart.
+            there = _margins(g.frozen, lines.at(lax.stop_gradient(t) + 1e-7), components)
+            exists &= (which == components) | (which == jnp.abs(there - there[-1]).argmin(axis=0))
+        # A crossing into failure adds all beyond it, and one out of it takes that away. For t < 0
+        # that is 1 − Φ(t): the 1 goes to `at_zero`, so that rounding cannot swamp the small tail.
         sign, outwards = jnp.where(lower[1] < 0, -1.0, 1.0) * exists, jnp.where(t < 0, -1.0, 1.0)
         tail = jnp.where(exists, lines.beyond(outwards * t), 0)
         return _Sums(
             state.crossings + 1,
             jnp.where(jnp.arange(len(state.remaining))[:, None] == row, _FAR, state.remaining),
-            state.wholes + sign * ((t < 0) & (rung == middle)),
+            state.at_zero + sign * ((t < 0) & (node == middle)),
             state.tails + sign * outwards * tail,
             state.at_jumps + jnp.where(jumps, tail, 0),
         )
@@ -128,26 +136,26 @@ def over_all_crossings(g: Margins, lines: Lines, ladder: Array, components: int 
     def unfinished(state: _Sums) -> Array:
         return (state.crossings < _MOST_CROSSINGS + components) & (state.remaining.min() < _FAR)
 
-    nearness = jnp.maximum(jnp.maximum(ladder[:-1], -ladder[1:]), 0)[:, None]
+    nearness = jnp.maximum(jnp.maximum(grid[:-1], -grid[1:]), 0)[:, None]
     remaining = jnp.where((enters | leaves) & is_followed, nearness, _FAR)
-    nothing, wholes = 0 * ladder[0], at(fails[:, -1], middle) * 1.0
-    first = _Sums(jnp.zeros((), int), remaining.reshape(-1, wholes.size), wholes, nothing, nothing)
+    zero, at_zero = 0 * grid[0], at(fails[:, -1], middle) * 1.0
+    first = _Sums(jnp.zeros((), int), remaining.reshape(-1, at_zero.size), at_zero, zero, zero)
     last = lax.while_loop(unfinished, add_crossing, first)
-    nearest_nan = jnp.where(jnp.isnan(values[components::faces]), jnp.abs(ladder), _FAR).min(axis=0)
-    found = jnp.where(last.wholes != 0, jnp.exp(lines.log_weights), 0) + last.tails
+    nearest_nan = jnp.where(jnp.isnan(values[components::count]), jnp.abs(grid), _FAR).min(axis=0)
+    found = jnp.where(last.at_zero != 0, jnp.exp(lines.log_weights), 0) + last.tails
     doubtful = lines.beyond(last.remaining.min(axis=0))
     return Failure(found, doubtful, lines.beyond(nearest_nan), last.at_jumps)
 
 
 class _Sums(NamedTuple):
-    crossings: Array
-    remaining: Array  # how near to t = 0 each crossing may be, by rung and face
-    wholes: Array
-    tails: Array
-    at_jumps: Array
+    crossings: Int[Array, ""]  # done so far
+    remaining: Float[Array, "row line"]  # least |t| of each crossing to do, by interval and margin
+    at_zero: Float[Array, " line"]  # 1 if the line fails at t = 0, else 0
+    tails: Float[Array, " line"]  # the signed probabilities outwards of the crossings
+    at_jumps: Float[Array, " line"]
 
 
-def _faces(g: LimitState, u: Array, components: int) -> Array:
+def _margins(g: LimitState, u: Array, components: int) -> Array:
     """A row for each component's margin, and a last one for g itself."""
     x = g.space.at(g.space.correlated(u))
     whole = g.margin(x)[None]
@@ -157,8 +165,8 @@ def _faces(g: LimitState, u: Array, components: int) -> Array:
     return jnp.concatenate([parts, whole])
 
 
-class _Face(LimitState):
-    """On each line, one of the rows of `_faces`."""
+class _Chosen(LimitState):
+    """On each line its own row of `_margins`: a component, or g itself."""
 
     def margin(self, x: dict[str, Array]) -> Array:
         whole = LimitState(self.space, None, self.side).margin(x)
@@ -168,7 +176,7 @@ class _Face(LimitState):
 def _crossing(
     g: Margins, lines: Lines, lower: tuple[Array, Array], upper: tuple[Array, Array], exists: Array
 ) -> tuple[Array, Array]:
-    """Where g changes sign between two rungs (t, g), and whether it does so by a jump."""
+    """Where g changes sign between two grid points (t, g), and whether it does so by a jump."""
 
     def linearised(t: Array) -> tuple[Array, Array]:
         return g.frozen.with_slope(lines.at(t), lines.direction[:, None])

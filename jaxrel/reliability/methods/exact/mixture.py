@@ -1,6 +1,8 @@
 """Where to put lines for a limit state with several design points: a normal density around each.
 
-All the lines have one direction, and the densities lie on the plane across it.
+All the lines have one direction, and the densities lie on the plane across it. This is importance
+sampling of that plane, so the widths change how fast the quadrature converges, but not its limit.
+The choice of the widths is jaxrel's own.
 """
 
 from typing import NamedTuple
@@ -9,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float, Int
 
 from jaxrel.numerics import normal
 from jaxrel.numerics.directions import scattered
@@ -26,15 +29,15 @@ from jaxrel.status import Status
 class Mixture(NamedTuple):
     """The first `in_use` densities count, and each gets as many lines."""
 
-    direction: Array
-    across: Array  # the plane's axes, in columns
-    centres: Array
-    heights: Array  # of each design point, along the lines
-    widths: Array
-    axes: Array
-    in_use: Array
-    distance: Array  # of the nearest point of failure
-    left_out: Array  # FORM's probability of design points left out, over the nearest's
+    direction: Float[Array, " variable"]  # of the lines
+    across: Float[Array, "variable plane"]  # the plane's axes, in columns
+    centres: Float[Array, "density plane"]
+    heights: Float[Array, " density"]  # of each design point, along the lines
+    widths: Float[Array, "density plane"]  # standard deviations
+    axes: Float[Array, "density plane plane"]  # each density's principal axes, in columns
+    in_use: Int[Array, ""]
+    distance: Float[Array, ""]  # of the nearest point of failure
+    left_out: Float[Array, ""]  # FORM's probability of design points left out, over the nearest's
 
     def lines(self, centre: Array, points: Array) -> Lines:
         """Through standard normal `points`, moved to one of the densities."""
@@ -54,7 +57,10 @@ class Mixture(NamedTuple):
 def mixture_around(
     g: LimitState, found: SearchResult, reach: float, *, is_guarded: bool
 ) -> Mixture:
-    """If it `is_guarded`, it has a wide density too, for what the search may have missed."""
+    """A density at each design point within √(β² + reach²) of the origin.
+
+    If it `is_guarded`, it has a wide density too, for what the search may have missed.
+    """
     # With no design point, as where g jumps, any point of failure will do.
     is_centre = jnp.where(found.status == Status.OK, found.is_design_point, found.is_failure)
     most = min(len(found.points), 12 if is_guarded else MOST_COMPONENTS)
@@ -88,23 +94,25 @@ def mixture_around(
 def _spread_at(g: LimitState, u: Array) -> tuple[Array, Array]:
     """The direction of a design point, and the covariance of where failure near it begins."""
     distance = jnp.linalg.norm(u)
-    normal_there, factors = paraboloid(g, u, distance)
+    normal_there, matrix = paraboloid(g, u, distance)
     # At a corner or a jump g's normal is not the point's, and its curvature means nothing.
     outwards = jnp.where(distance > 1e-3, u / distance, normal_there)
     outwards = jnp.where(jnp.isfinite(outwards).all(), outwards, scattered(1, u.size)[0])
-    is_regular = (outwards @ normal_there > 0.999) & jnp.isfinite(factors).all()
-    squeezes, turn = jnp.linalg.eigh(jnp.where(is_regular, factors, jnp.eye(u.size)))
-    # Somewhat wider than the paraboloid says, since too narrow a density is the worse mistake.
-    variances = jnp.maximum(squeezes, 0.4) ** jnp.where(squeezes < 1, -1.3, -0.8)
+    is_regular = (outwards @ normal_there > 0.999) & jnp.isfinite(matrix).all()  # within 2.6°
+    factors, vectors = jnp.linalg.eigh(jnp.where(is_regular, matrix, jnp.eye(u.size)))
+    # The paraboloid gives the variances 1/factor. These are somewhat wider, since too narrow a
+    # density is the worse mistake. The floor keeps a factor near 0 from scattering the lines.
+    variances = jnp.maximum(factors, 0.4) ** jnp.where(factors < 1, -1.3, -0.8)
+    # Failure begins close to g = 0, so the variance along the normal is as low as 0.2.
     depth = 0.8 * jnp.minimum(distance / 3, 1) * is_regular
-    return outwards, (turn * variances) @ turn.T - depth * jnp.outer(outwards, outwards)
+    return outwards, (vectors * variances) @ vectors.T - depth * jnp.outer(outwards, outwards)
 
 
 def _common_direction(normals: Array, weights: Array) -> Array:
-    """One that crosses every face. Opposite faces are crossed by the same lines."""
+    """One that crosses g = 0 at every design point. Opposite normals count as alike."""
 
-    def add(direction: Array, face: tuple[Array, Array]) -> tuple[Array, None]:
-        normal, weight = face
+    def add(direction: Array, point: tuple[Array, Array]) -> tuple[Array, None]:
+        normal, weight = point
         return direction + jnp.where(direction @ normal < -0.1, -weight, weight) * normal, None
 
     return _unit(lax.scan(add, 0 * normals[0], (normals, weights))[0])
@@ -114,31 +122,35 @@ def _unit(vector: Array) -> Array:
     return vector / jnp.sqrt(vector @ vector)
 
 
-def _suspect_flags(g: LimitState) -> np.ndarray:
+def _non_monotone(g: LimitState) -> np.ndarray:
     return np.isin(g.space.names, non_monotone_variables(g.space.model))
 
 
 def _clear_of_features(g: LimitState, direction: Array) -> Array:
-    """Lines on which the variables that may have narrow features stay put, if there are such.
+    """A direction that leaves the non-monotone variables unchanged, if there are others to move.
 
-    Otherwise they are tilted, since a face along the lines would be a jump between them.
+    Otherwise it is tilted, since a part of g = 0 that is parallel to the lines would make the
+    probability jump from one line to the next.
     """
-    if has_steady_variables(g):
+    if is_partly_monotone(g):
         moving = jnp.asarray(g.space.correlated(direction)) + 1e-9
-        chosen = g.space.independent(moving * ~_suspect_flags(g))
+        chosen = g.space.independent(moving * ~_non_monotone(g))
     else:
         chosen = direction + 0.35 * scattered(1, g.size)[0]
     return _unit(chosen)
 
 
-def has_steady_variables(g: LimitState) -> bool:
-    """Whether some variables may have narrow features, and others are known to have none."""
-    return 0 < int(_suspect_flags(g).sum()) < g.size
+def is_partly_monotone(g: LimitState) -> bool:
+    """Whether g is known to be monotone in some of the variables, but not in all."""
+    return 0 < int(_non_monotone(g).sum()) < g.size
 
 
 def _guard(g: LimitState, nearest: Array, distance: Array) -> tuple[Array, Array]:
-    """Wide enough to reach all failure that matters; of many variables, in the suspects only."""
-    is_wide = _suspect_flags(g) | (g.size <= 4)
+    """The centre and covariance of a density that is wide enough to reach all failure that matters.
+
+    With over 4 variables it is wide only in the non-monotone ones, or few lines would hit anything.
+    """
+    is_wide = _non_monotone(g) | (g.size <= 4)
     excess = (jnp.maximum(1.7, 0.6 * distance) ** 2 - 1) * min(1, 4 / max(1, is_wide.sum()))
     # The variances differ a little, which keeps the density's axes on the variables' own.
-    return nearest * ~is_wide, jnp.diag(1 + excess * is_wide * (1 + 0.05 * _suspect_flags(g)))
+    return nearest * ~is_wide, jnp.diag(1 + excess * is_wide * (1 + 0.05 * _non_monotone(g)))

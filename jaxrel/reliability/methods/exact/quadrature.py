@@ -1,8 +1,9 @@
-"""Pf by quadrature over parallel lines.
+"""Pf by quadrature over parallel lines, each of which is integrated exactly (see `lines`).
 
 A smooth limit state with one design point gets Gauss–Hermite rules, fitted to its curvature there.
-Any other gets Sobol points around every design point, until independent copies of them agree.
-Such agreement is no proof, so what may hide between the lines is ruled out first, by the search.
+Any other gets Sobol points around every design point, until independent copies of them agree. Such
+agreement is no proof, so the search must first rule out what may hide between the lines. This is
+line sampling, with quadrature in place of random lines; the rules' layout is jaxrel's own.
 """
 
 from dataclasses import replace
@@ -27,23 +28,25 @@ from jaxrel.reliability.methods.exact.lines import (
     over_all_crossings,
     principal_axes,
 )
-from jaxrel.reliability.methods.exact.mixture import Mixture, has_steady_variables, mixture_around
+from jaxrel.reliability.methods.exact.mixture import Mixture, is_partly_monotone, mixture_around
 from jaxrel.reliability.methods.sorm import paraboloid
 from jaxrel.reliability.model import Model, random_variables
 from jaxrel.reliability.space import standardised
 from jaxrel.reliability.system import is_smooth, system_of
 from jaxrel.status import Status
 
-# What lies farther out than a design point by this, at right angles, is 1e-5 as likely.
+# Failure beyond √(β² + REACH²) is negligible: the density there is exp(−REACH²/2) = 1e-5 of that at
+# the design point.
 REACH = 4.8
 
-FEW_VARIABLES = 4
-SMOOTH_TOLERANCE, _ROUGH_TOLERANCE = 3e-8, 3e-4  # of Pf, relative, for few variables
-_SMOOTH_BETA_TOLERANCE, _ROUGH_BETA_TOLERANCE = 1e-4, 5e-4  # for more
+FEW_VARIABLES = 4  # up to here a product rule is affordable: it has orderⁿ⁻¹ lines
+# The accuracy that docs/methods.md promises. With few variables it is relative, in Pf, and rough
+# means Sobol points. With more it is in β, and rough means a limit state with kinks or jumps.
+SMOOTH_TOLERANCE, _ROUGH_TOLERANCE = 3e-8, 3e-4
+_SMOOTH_BETA_TOLERANCE, _ROUGH_BETA_TOLERANCE = 1e-4, 5e-4
 
-
-_NEAR_RUNGS = np.array([-3.0, -1.5, -0.5, 0.5, 1.5])
-_MOST_CHUNKS = 512
+_NEAR_OFFSETS = np.array([-3.0, -1.5, -0.5, 0.5, 1.5])  # in t, from the design point
+_MOST_CHUNKS = 512  # bounds the time: 2¹⁹ lines for each design point
 
 
 def beta_noise(model: Model) -> float:
@@ -54,18 +57,20 @@ def beta_noise(model: Model) -> float:
 
 
 def by_gauss_hermite(rules: RulePair, model: Model, values: Values, located: Located) -> Estimate:
+    """For one smooth design point. The two rules' difference is the error estimate."""
     g, found = _margins(model, values, located), located.search
-    direction, factors = paraboloid(g.frozen, found.u, found.distance)
+    direction, matrix = paraboloid(g.frozen, found.u, found.distance)
     across = basis_across(direction)
     # The integrand is nearly a normal density with the inverse of these as its variances.
-    squeezes, turn = principal_axes(across.T @ factors @ across)
-    widths = lax.rsqrt(jnp.maximum(squeezes, 0.3))  # wider ones are risky
+    factors, axes = principal_axes(across.T @ matrix @ across)
+    widths = lax.rsqrt(jnp.maximum(factors, 0.3))  # wider nodes would step over the peak
     stretched = rules.nodes.T * widths[:, None]
     log_ratio = (np.square(rules.nodes.T) - stretched**2).sum(axis=0) / 2 + jnp.log(widths).sum()
-    lines = Lines(direction, across @ turn @ stretched, log_ratio - normal.log_cdf(-found.distance))
+    lines = Lines(direction, across @ axes @ stretched, log_ratio - normal.log_cdf(-found.distance))
 
     is_few = found.u.size <= FEW_VARIABLES
-    start = found.distance + (squeezes - 1) @ stretched**2 / (2 * normal.hazard(found.distance))
+    # Newton's method starts where each line meets the paraboloid.
+    start = found.distance + (factors - 1) @ stretched**2 / (2 * normal.hazard(found.distance))
     weights = np.abs(rules.weights).max(axis=0)
     tails, doubtful = beyond_one_crossing(g, lines, start, weights, 1e-10 if is_few else 1e-5)
     fine, coarse = rules.weights @ tails
@@ -83,59 +88,63 @@ def by_gauss_hermite(rules: RulePair, model: Model, values: Values, located: Loc
     return estimate(beta, status, 0.0 if is_few else _of_pf(error, beta))
 
 
-class _Tally(NamedTuple):
+class _State(NamedTuple):
     chunks: Array
     sums: Failure  # an element for each copy of the points
 
 
 def by_sobol(effort: Effort, model: Model, values: Values, located: Located) -> Estimate:
-    """After the full search, g may have jumps and narrow features, and the lines look for them."""
+    """For any limit state. The error estimate is three standard errors between the copies.
+
+    After the full search, g may have jumps and narrow features, and the lines look for them.
+    """
     g, is_thorough = _margins(model, values, located), effort is Effort.THOROUGH
     mixture = mixture_around(g.frozen, located.search, REACH, is_guarded=is_thorough)
     distance, size = mixture.distance, g.frozen.size
     located = located._replace(search=located.search._replace(distance=distance))
     can_start = located.search.is_failure.any() if is_thorough else located.status == Status.OK
 
-    may_be_narrow = is_thorough and not has_steady_variables(g.frozen)  # along the lines
+    may_be_narrow = is_thorough and not is_partly_monotone(g.frozen)  # along the lines
     system = system_of(model)
     components = system.size if system and system.size > 1 and not may_be_narrow else 0
 
-    def add_chunk(tally: _Tally) -> _Tally:
-        points = sobol(tally.chunks, size - 1)
+    def add_chunk(state: _State) -> _State:
+        points = sobol(state.chunks, size - 1)
 
         def add_centre(centre: Array, sums: Failure) -> Failure:
-            ladder = _fine_ladder(distance, size) if may_be_narrow else _ladder(mixture, centre)
-            failure = over_all_crossings(g, mixture.lines(centre, points), ladder, components)
+            grid = _fine_grid(distance, size) if may_be_narrow else _grid(mixture, centre)
+            failure = over_all_crossings(g, mixture.lines(centre, points), grid, components)
             by_copy = (part.reshape(SOBOL_COPIES, -1).mean(axis=1) for part in failure)
             return Failure(*map(jnp.add, sums, by_copy))
 
-        return _Tally(tally.chunks + 1, lax.fori_loop(0, mixture.in_use, add_centre, tally.sums))
+        return _State(state.chunks + 1, lax.fori_loop(0, mixture.in_use, add_centre, state.sums))
 
-    def judged(tally: _Tally) -> tuple[Array, Array, Array]:
+    def judged(state: _State) -> tuple[Array, Array, Array]:
         """The probability over Φ(−distance), its error, and how much of that is allowed."""
-        ratios = tally.sums.found / tally.chunks
+        ratios = state.sums.found / state.chunks
         spread = 3 * ratios.std(ddof=1) / np.sqrt(SOBOL_COPIES)
-        unseen = tally.sums.doubtful.mean() / tally.chunks + mixture.left_out
+        unseen = state.sums.doubtful.mean() / state.chunks + mixture.left_out
         error = _relative(spread + unseen, ratios.mean(), distance)
         if size <= FEW_VARIABLES:
             return ratios.mean(), error, jnp.asarray(_ROUGH_TOLERANCE)
         allowed = _SMOOTH_BETA_TOLERANCE if is_smooth(model) else _ROUGH_BETA_TOLERANCE
         return ratios.mean(), error, allowed * normal.hazard(jnp.abs(_beta(ratios.mean(), located)))
 
-    def unfinished(tally: _Tally) -> Array:
-        _, error, allowed = judged(lax.stop_gradient(tally))
-        is_power_of_two = tally.chunks & (tally.chunks - 1) == 0  # Sobol points are even there
-        is_net = is_power_of_two & (tally.chunks >= (16 if is_thorough else 2))
+    def unfinished(state: _State) -> Array:
+        _, error, allowed = judged(lax.stop_gradient(state))
+        is_power_of_two = state.chunks & (state.chunks - 1) == 0  # only then are the points a net
+        # A few chunks may all miss a feature.
+        is_net = is_power_of_two & (state.chunks >= (16 if is_thorough else 2))
         if size <= FEW_VARIABLES:  # points are cheap, so it aims higher than it must
-            allowed /= jnp.where(tally.chunks < 64, 4, 1)
+            allowed /= jnp.where(state.chunks < 64, 4, 1)
         # At best the error falls as fast as the points grow.
-        is_hopeless = (tally.chunks >= 64) & ~(error * tally.chunks < allowed * _MOST_CHUNKS)
+        is_hopeless = (state.chunks >= 64) & ~(error * state.chunks < allowed * _MOST_CHUNKS)
         return can_start & ~(is_net & ((error < allowed) | is_hopeless))
 
     nothing = Failure(*jnp.zeros((len(Failure._fields), SOBOL_COPIES)))
-    tally = lax.while_loop(unfinished, add_chunk, _Tally(jnp.zeros((), int), nothing))
-    ratio, error, allowed = judged(tally)
-    undefined, at_jumps = (part.mean() / tally.chunks for part in tally.sums[2:])
+    state = lax.while_loop(unfinished, add_chunk, _State(jnp.zeros((), int), nothing))
+    ratio, error, allowed = judged(state)
+    undefined, at_jumps = (part.mean() / state.chunks for part in state.sums[2:])
     beta = _beta(nan_gradient_unless(at_jumps < _ROUGH_TOLERANCE * ratio, ratio), located)
     status = ok_if(error < allowed, Status.IMPRECISE)
     is_undefined = _relative(undefined, ratio, distance) > _ROUGH_TOLERANCE
@@ -143,20 +152,20 @@ def by_sobol(effort: Effort, model: Model, values: Values, located: Located) -> 
     return estimate(beta, jnp.where(can_start, status, located.status), _of_pf(error, beta))
 
 
-def _ladder(mixture: Mixture, centre: Array) -> Array:
-    """A few rungs, around where the lines are likely to cross."""
-    far = jnp.hypot(mixture.distance, 6.6)[None]
-    near = jnp.clip(mixture.heights[centre] + _NEAR_RUNGS, -far, far)
+def _grid(mixture: Mixture, centre: Array) -> Array:
+    """A few values of t, closest together where the lines are likely to cross."""
+    far = jnp.hypot(mixture.distance, 6.6)[None]  # the density there is 3e-10 of the design point's
+    near = jnp.clip(mixture.heights[centre] + _NEAR_OFFSETS, -far, far)
     halfway = (near[:1] - far) / 2, (near[-1:] + far) / 2
     return jnp.concatenate([-far, halfway[0], near, halfway[1], far])[:, None]
 
 
-def _fine_ladder(distance: Array, size: int) -> Array:
-    """Half the copies have fewer rungs, so that a band between two rungs shows as an error."""
-    count = 600 if size <= 2 else 98
-    ladders = [np.linspace(-1, 1, rungs) for rungs in (count, 2 * count // 3)]
-    ladders[1] = np.pad(ladders[1], (0, count - ladders[1].size), mode="edge")
-    by_line = np.repeat(np.transpose(ladders), SOBOL_CHUNK * SOBOL_COPIES // 2, axis=1)
+def _fine_grid(distance: Array, size: int) -> Array:
+    """Half the copies get a coarser grid, so that a band between two points shows as an error."""
+    count = 600 if size <= 2 else 98  # a finer grid finds thinner bands, but costs as much more
+    grids = [np.linspace(-1, 1, nodes) for nodes in (count, 2 * count // 3)]
+    grids[1] = np.pad(grids[1], (0, count - grids[1].size), mode="edge")
+    by_line = np.repeat(np.transpose(grids), SOBOL_CHUNK * SOBOL_COPIES // 2, axis=1)
     return jnp.hypot(distance, 6.6) * by_line
 
 
@@ -172,12 +181,12 @@ def _beta(ratio: Array, located: Located) -> Array:
 
 
 def _relative(error: Array, ratio: Array, distance: Array) -> Array:
-    """To the rarer of failure and survival."""
+    """The error over the probability of failure, or of survival if that is the smaller."""
     rarer = jnp.minimum(ratio, jnp.exp(-normal.log_cdf(-distance)) - ratio)
     return lax.stop_gradient(jnp.where(rarer > 0, error / rarer, jnp.inf))
 
 
 def _of_pf(error: Array, beta: Array) -> Array:
-    """From an error relative to the rarer side. It is never 0, which would mean free of noise."""
+    """The error relative to Pf, from `_relative`'s. Never 0, which would mean free of noise."""
     beta = lax.stop_gradient(beta)
     return jnp.maximum(error * jnp.where(beta < 0, normal.cdf(beta) / normal.cdf(-beta), 1), 1e-15)

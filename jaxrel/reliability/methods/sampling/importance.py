@@ -1,4 +1,7 @@
-"""Importance sampling around every design point found.
+"""Importance sampling from a mixture of normal densities, one around each design point found.
+
+The wide density at the origin is a defensive one (Hesterberg 1995): it bounds the weights where the
+search missed something.
 
 The random numbers depend on the seed alone. Every cell and every p sees the same ones, so the
 estimate varies smoothly over a map and does not depend on how the map is cut into blocks.
@@ -12,6 +15,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import logsumexp
 from jax.typing import ArrayLike
+from jaxtyping import Float, Int
 
 from jaxrel.formulas import Values
 from jaxrel.numerics import normal
@@ -23,19 +27,20 @@ from jaxrel.reliability.model import Model
 from jaxrel.reliability.space import standardised
 from jaxrel.status import Status
 
-_BATCH = 8192
-_FEWEST_BATCHES = 4
-_MOST_CENTRES = 12
-_DEFENSIVE_SHARE = 0.15
+_BATCH = 8192  # points between two tests of the precision
+_FEWEST_BATCHES = 4  # with fewer points, the variance may look small by luck
+_MOST_CENTRES = 12  # each adds a density to be evaluated at every point
+_DEFENSIVE_SHARE = 0.15  # more wastes points; less makes the weights of missed regions heavier
 
 
 class _Mixture(NamedTuple):
-    """Round normal densities. The last is at the origin, and guards against what was not found."""
+    """Isotropic normal densities. The last is the defensive one, at the origin."""
 
-    centres: Array
-    widths: Array
-    shares: Array
-    log_scale: Array  # weights are carried relative to this, so that their squares do not underflow
+    centres: Float[Array, "density variable"]
+    widths: Float[Array, " density"]
+    shares: Float[Array, " density"]
+    # Divided out of the weights, so that their squares do not underflow.
+    log_scale: Float[Array, ""]
 
     def draw(self, seed: int, batch: Array) -> tuple[Array, Array]:
         """A batch of points, and their weights."""
@@ -52,14 +57,14 @@ class _Mixture(NamedTuple):
         return u, jnp.exp(jnp.minimum(-squares / 2 - density - self.log_scale, 300))
 
 
-class _Tally(NamedTuple):
-    """Sums over the batches, for the side that the origin is not on, and for the side it is on."""
+class _Sums(NamedTuple):
+    """Sums over the batches. Side 0 is across g = 0 from the origin, and side 1 is the origin's."""
 
-    batches: Array
-    weights: Array
-    squares: Array
-    heaviest: Array
-    undefined: Array
+    batches: Int[Array, ""]
+    weights: Float[Array, " side"]
+    squares: Float[Array, " side"]
+    heaviest: Float[Array, " side"]  # the largest single weight
+    undefined: Float[Array, ""]  # the weight of the points where g is NaN
 
     @property
     def rarer(self) -> Array:
@@ -78,46 +83,48 @@ class _Tally(NamedTuple):
 
 def importance_sampling(model: Model, values: Values, precision: float, seed: int) -> Estimate:
     located = locate(model, values, Effort.THOROUGH)
-    mixture, is_sighted = _mixture(located), located.search.is_failure.any()
+    mixture, has_failure = _mixture(located), located.search.is_failure.any()
     g = jax.vmap(standardised(model, lax.stop_gradient(values)))
+    # A cov needs about 1/precision² points. If 200 times that will not do, the densities fit badly,
+    # and subset simulation takes over.
     most_batches = max(4 * _FEWEST_BATCHES, round(200 / precision**2 / _BATCH))
 
-    def unfinished(tally: _Tally) -> Array:
-        is_hopeless = (tally.batches > most_batches // 8) & ~(tally.cov < 5 * precision)
-        can_go_on = is_sighted & (tally.batches < most_batches) & ~is_hopeless
-        return can_go_on & ~tally.is_precise(precision)
+    def unfinished(sums: _Sums) -> Array:
+        is_hopeless = (sums.batches > most_batches // 8) & ~(sums.cov < 5 * precision)
+        can_go_on = has_failure & (sums.batches < most_batches) & ~is_hopeless
+        return can_go_on & ~sums.is_precise(precision)
 
-    def add_batch(tally: _Tally) -> _Tally:
-        u, weights = mixture.draw(seed, tally.batches)
+    def add_batch(sums: _Sums) -> _Sums:
+        u, weights = mixture.draw(seed, sums.batches)
         margins = g(u)
         is_across = (margins < 0) == (located.side > 0)
         by_side = jnp.stack([is_across, ~is_across]) * weights
-        return _Tally(
-            tally.batches + 1,
-            tally.weights + by_side.sum(axis=1),
-            tally.squares + (by_side**2).sum(axis=1),
-            jnp.maximum(tally.heaviest, by_side.max(axis=1)),
-            tally.undefined + jnp.isnan(margins) @ weights,
+        return _Sums(
+            sums.batches + 1,
+            sums.weights + by_side.sum(axis=1),
+            sums.squares + (by_side**2).sum(axis=1),
+            jnp.maximum(sums.heaviest, by_side.max(axis=1)),
+            sums.undefined + jnp.isnan(margins) @ weights,
         )
 
     nothing = jnp.zeros(2)
-    empty = _Tally(jnp.zeros((), int), nothing, nothing, nothing, jnp.zeros(()))
-    tally = lax.while_loop(unfinished, add_batch, empty)
+    empty = _Sums(jnp.zeros((), int), nothing, nothing, nothing, jnp.zeros(()))
+    sums = lax.while_loop(unfinished, add_batch, empty)
 
-    side = jnp.where(tally.rarer == 0, located.side, -located.side)
-    total = tally.weights[tally.rarer]
-    total = _with_derivative(model, seed, dict(values), mixture, tally.batches, side, total)
-    log_rarer = jnp.log(total / (tally.batches * _BATCH)) + mixture.log_scale
-    status = ok_if(tally.is_precise(precision), Status.IMPRECISE)
-    status = jnp.where(tally.undefined > precision * total, Status.UNDEFINED, status)
-    status = jnp.where(is_sighted, status, located.status)
-    cov = tally.cov * jnp.where(side > 0, 1, 1 / jnp.expm1(-lax.stop_gradient(log_rarer)))
+    side = jnp.where(sums.rarer == 0, located.side, -located.side)
+    total = sums.weights[sums.rarer]
+    total = _with_derivative(model, seed, dict(values), mixture, sums.batches, side, total)
+    log_rarer = jnp.log(total / (sums.batches * _BATCH)) + mixture.log_scale
+    status = ok_if(sums.is_precise(precision), Status.IMPRECISE)
+    status = jnp.where(sums.undefined > precision * total, Status.UNDEFINED, status)
+    status = jnp.where(has_failure, status, located.status)
+    cov = sums.cov * jnp.where(side > 0, 1, 1 / jnp.expm1(-lax.stop_gradient(log_rarer)))
     return estimate(-side * normal.quantile_from_log(log_rarer), status, cov)
 
 
 def _stagger(batch: Array) -> Array:
     """Moves the strata from batch to batch, so that each density gets its exact share."""
-    return (batch + 1) * 0.6180339887498949 % 1
+    return (batch + 1) * 0.6180339887498949 % 1  # the golden ratio spreads them most evenly
 
 
 def _mixture(located: Located) -> _Mixture:
@@ -126,7 +133,8 @@ def _mixture(located: Located) -> _Mixture:
     # The root flattens the shares: Φ(−β) is only a guess at what each point contributes.
     shares = jax.nn.softmax(normal.log_cdf(-distances) / 2) * (1 - _DEFENSIVE_SHARE)
     size = points.shape[1]
-    # As wide as puts its shell at the design points, but so that it still covers the origin's.
+    # Its points lie at a radius of about width·√size, which should reach the design points. The cap
+    # keeps it overlapping the standard normal density when there are many variables.
     wide = jnp.minimum(jnp.sqrt(1 + distances[0] ** 2 / size), 1 + 6 / size)
     return _Mixture(
         jnp.vstack([jnp.where(jnp.isfinite(distances)[:, None], centres, 0), jnp.zeros(size)]),
@@ -151,14 +159,15 @@ def _with_derivative(
 
 
 @_with_derivative.defjvp
-def _flux(
+def _with_derivative_jvp(
     model: Model,
     seed: int,
     primals: tuple[Values, _Mixture, Array, Array, Array],
     tangents: tuple[Values, _Mixture, Array, Array, Array],
 ) -> tuple[Array, Array]:
-    """A count has no derivative, so the same points are counted again with a blurred edge."""
+    """A count has no derivative, so the same points are counted again, with the step smoothed."""
     values, mixture, batches, side, total = lax.stop_gradient(primals)
+    # In u, a tenth of the 1/β over which the density falls. More gives bias, and less gives noise.
     blur = 0.1 / jnp.maximum(1, jnp.linalg.norm(mixture.centres[0]))
 
     def add_batch(batch: Array, sums: tuple[Values, Array]) -> tuple[Values, Array]:

@@ -1,6 +1,8 @@
 """Subset simulation (Au and Beck 2001), for what importance sampling cannot reach.
 
-Its chains are correlated, so the precision is measured between independent runs.
+Pf is a product of conditional probabilities. Each level keeps the eighth of its points that have
+the lowest g, and grows Markov chains from them, until an eighth of the points fail. The chains are
+correlated, so the precision is measured between independent runs.
 """
 
 from typing import NamedTuple
@@ -8,6 +10,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Float, Int
 
 from jaxrel.formulas import Values
 from jaxrel.numerics import normal
@@ -18,19 +21,19 @@ from jaxrel.reliability.model import Model, random_variables
 from jaxrel.reliability.space import standardised
 from jaxrel.status import Status
 
-_CHAINS, _LENGTH = 1024, 8
+_CHAINS, _LENGTH = 1024, 8  # each level has 1/8 of the last one's probability
 _POINTS = _CHAINS * _LENGTH
 _MOST_LEVELS = 24  # down to 8⁻²⁴, a β of 9.7
-_FEWEST_RUNS = 24
+_FEWEST_RUNS = 24  # their standard deviation is then known to about 15%
 
 
 class _Level(NamedTuple):
     key: Array
-    u: Array
-    margins: Array
-    probability: Array  # of the subset that the points fill
-    spread: Array
-    depth: Array
+    u: Float[Array, "point variable"]
+    margins: Float[Array, " point"]
+    mass: Float[Array, ""]  # the probability of the subset that the points fill
+    sigma: Float[Array, ""]  # the standard deviation of a chain's proposed step
+    depth: Int[Array, ""]
 
 
 class _Runs(NamedTuple):
@@ -84,7 +87,7 @@ def _run(g: Function, size: int, key: Array) -> Array:
     u = jax.random.normal(first_key, (_POINTS, size))
     first = _Level(key, u, g(u), jnp.ones(()), jnp.full((), 0.6), jnp.zeros((), int))
     last = lax.while_loop(is_shallow, lambda level: _go_deeper(g, level), first)
-    return last.probability * jnp.mean(last.margins < 0, dtype=float)
+    return last.mass * jnp.mean(last.margins < 0, dtype=float)
 
 
 def _go_deeper(g: Function, level: _Level) -> _Level:
@@ -99,9 +102,7 @@ def _go_deeper(g: Function, level: _Level) -> _Level:
         state: tuple[Array, Array], key: Array
     ) -> tuple[tuple[Array, Array], tuple[Array, Array, Array]]:
         u, margins = state
-        proposed = jnp.sqrt(1 - level.spread**2) * u + level.spread * jax.random.normal(
-            key, u.shape
-        )
+        proposed = jnp.sqrt(1 - level.sigma**2) * u + level.sigma * jax.random.normal(key, u.shape)
         proposed_margins = g(proposed)
         moves = proposed_margins <= threshold
         u = jnp.where(moves[:, None], proposed, u)
@@ -110,8 +111,7 @@ def _go_deeper(g: Function, level: _Level) -> _Level:
 
     start = (level.u[seeds], level.margins[seeds])
     u, margins, moves = lax.scan(step, start, jax.random.split(chain_key, _LENGTH))[1]
-    spread = jnp.minimum(level.spread * jnp.exp(2 * (moves.mean(dtype=float) - 0.5)), 1)
-    probability = level.probability * is_within.mean(dtype=float)
-    return _Level(
-        key, u.reshape(level.u.shape), margins.ravel(), probability, spread, level.depth + 1
-    )
+    # Steer towards accepting half the steps: longer ones are refused, and shorter ones hardly move.
+    sigma = jnp.minimum(level.sigma * jnp.exp(2 * (moves.mean(dtype=float) - 0.5)), 1)
+    mass = level.mass * is_within.mean(dtype=float)
+    return _Level(key, u.reshape(level.u.shape), margins.ravel(), mass, sigma, level.depth + 1)
