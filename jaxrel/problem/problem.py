@@ -18,7 +18,7 @@ from jaxrel.errors import InputError
 from jaxrel.formulas import FormulaLike
 from jaxrel.problem.stage import Stage
 from jaxrel.problem.years import deterioration_for, padded_years, with_annual_load
-from jaxrel.reliability.ageing.sources import LifeCycle
+from jaxrel.reliability.ageing.indices import LifeCycle
 from jaxrel.reliability.ageing.survival import Ageing
 from jaxrel.reliability.analysis import Analysis
 from jaxrel.reliability.evaluator import BetaEvaluator

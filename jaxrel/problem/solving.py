@@ -22,7 +22,7 @@ from jaxrel.problem.design import guides
 from jaxrel.problem.problem import Problem
 from jaxrel.problem.stage import Job, Stage
 from jaxrel.problem.years import check_load
-from jaxrel.reliability.ageing.sources import LARGEST_INDEX
+from jaxrel.reliability.ageing.indices import LARGEST_INDEX
 from jaxrel.reliability.analysis import Analysis
 from jaxrel.reliability.system import system_of
 from jaxrel.status import Status

@@ -138,3 +138,14 @@ def test_exact_serves_the_life_the_limit_on_risk_and_the_bare_optimum():
     beta, rate = jax.value_and_grad(bare)(30.0)
     assert_allclose(beta, expected.beta_opt[1], rtol=0, atol=1e-4)
     assert_allclose(rate, jax.grad(lambda h: jaxrel.optimum(h_c0=h).beta)(30.0), rtol=1e-3)
+
+
+@slow
+def test_a_narrow_band_is_found_among_more_than_thirty_variables():
+    """The factors' product is one lognormal, and the nearest failure lies on the band's crest."""
+    factors = {f"x{k}": Variable("lognormal", log_mean=0, log_std=0.02) for k in range(30)}
+    load, angle = Variable("lognormal", log_mean=0, log_std=0.2), Variable("normal", mean=0, std=1)
+    text = f"3 * {' * '.join(factors)} - (1 + 0.5 * exp(-((D - 0.5) / 0.01) ** 2)) * S"
+    result = jaxrel.sweep(Model(text, factors | {"S": load, "D": angle}), objective="none")
+    on_crest = np.hypot(np.log(3 / 1.5) / np.sqrt(30 * 0.02**2 + 0.2**2), 0.5)
+    assert result.beta.item() == pytest.approx(on_crest, abs=1e-4)

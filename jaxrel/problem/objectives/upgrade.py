@@ -20,7 +20,7 @@ from jaxrel.problem.problem import Objective, Problem
 from jaxrel.problem.stage import Job, Stage, has_values, joint_status
 from jaxrel.problem.years import from_low_p
 from jaxrel.quantities import RESULTS
-from jaxrel.reliability.ageing.sources import LifeCycle, resolved
+from jaxrel.reliability.ageing.indices import LifeCycle, resolved
 from jaxrel.status import Status
 
 

@@ -24,7 +24,7 @@ from jaxrel.problem.problem import Output, Problem
 from jaxrel.problem.stage import Job, Stage, has_values, joint_status
 from jaxrel.problem.years import from_low_p
 from jaxrel.quantities import RESULTS
-from jaxrel.reliability.ageing.sources import GoverningYear
+from jaxrel.reliability.ageing.indices import GoverningYear
 from jaxrel.reliability.evaluator import BetaEvaluator
 from jaxrel.standards import LAXEST_PF
 from jaxrel.standards.periods import annual_index

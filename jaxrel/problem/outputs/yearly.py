@@ -12,7 +12,7 @@ from jaxrel.errors import InputError
 from jaxrel.problem.problem import Output, Problem
 from jaxrel.problem.stage import Job, Stage, at_design, joint_status
 from jaxrel.problem.years import check_load
-from jaxrel.reliability.ageing.sources import GoverningYear, YearByYear, resolved
+from jaxrel.reliability.ageing.indices import GoverningYear, YearByYear, resolved
 
 
 def _stage(problem: Problem) -> Stage:

@@ -21,7 +21,7 @@ from jaxrel.numerics.interval import Interval
 from jaxrel.numerics.minimise import lowest_dips
 from jaxrel.numerics.vector import for_all
 from jaxrel.reliability.dependence import non_monotone_variables, peaks
-from jaxrel.reliability.model import Model
+from jaxrel.reliability.model import Model, random_variables
 from jaxrel.reliability.space import LimitState
 from jaxrel.reliability.system import graph_of, system_of
 
@@ -29,7 +29,7 @@ from jaxrel.reliability.system import graph_of, system_of
 # ordinary formulas, and a feature narrower than a stretch is many times steeper.
 _STEEPEST = 4.0
 _MOST_AXES, _FEATURES_PER_AXIS = 12, 3  # each costs a descent; further axes are not searched
-_MOST_VARIABLES = 30  # with more, no features are sought: each descent would need a large Hessian
+_MOST_VARIABLES = 30  # with more, each descent needs a large Hessian, so only peaks are sought
 # Each round narrows a stretch 64 times, down to 2e-10 in u. A descent finds a peak only if it
 # starts within about the square of the peak's width.
 _GRID_POINTS, _ROUNDS = 65, 6
@@ -75,10 +75,9 @@ def features_near(g: LimitState, u: Array) -> tuple[Array, np.ndarray]:
     result flags each point's own axis.
     """
     space, result = g.space, graph_of(g.space.model)
-    read = result.inputs if result else frozenset()
-    names = [name for name in non_monotone_variables(space.model) if name in read][:_MOST_AXES]
+    names = _axes_to_search(space.model) if result else []
     rows = np.flatnonzero(np.isin(space.names, names))
-    if result is None or not rows.size or g.size > _MOST_VARIABLES:
+    if result is None or not rows.size:
         return jnp.zeros((0, g.size)), np.zeros((0, g.size), bool)
     z = jnp.asarray(space.correlated(u))
     known = {**space.values, **space.constants}
@@ -113,6 +112,15 @@ def features_near(g: LimitState, u: Array) -> tuple[Array, np.ndarray]:
     axes = np.eye(g.size, dtype=bool)[rows]
     points = jax.vmap(along_axis)(jnp.asarray(axes)).reshape(-1, g.size)
     return space.independent(points.T).T, np.repeat(axes, _FEATURES_PER_AXIS, axis=0)
+
+
+def _axes_to_search(model: Model) -> list[str]:
+    """First the variables in which the formula shows a peak."""
+    of_peaks = {name for peak in (peaks(model) if system_of(model) else ()) for name in peak.inputs}
+    is_small = len(random_variables(model)) <= _MOST_VARIABLES
+    wanted = model.limit_state.names if is_small else of_peaks
+    names = [name for name in non_monotone_variables(model) if name in wanted]
+    return sorted(names, key=lambda name: name not in of_peaks)[:_MOST_AXES]
 
 
 def _slopes_on_axes(

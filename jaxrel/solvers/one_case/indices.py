@@ -10,8 +10,8 @@ from jaxrel.formulas import FormulaLike, Values
 from jaxrel.numerics import normal
 from jaxrel.problem.years import check_load_of, deterioration_for
 from jaxrel.quantities import describe
+from jaxrel.reliability.ageing.indices import YearByYear, resolved
 from jaxrel.reliability.ageing.lifetime import over_life
-from jaxrel.reliability.ageing.sources import YearByYear, resolved
 from jaxrel.reliability.ageing.survival import Ageing
 from jaxrel.reliability.analysis import Analysis
 from jaxrel.reliability.builtin import as_model, is_built_in
