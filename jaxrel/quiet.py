@@ -21,14 +21,14 @@ _changing_filters = Lock()
 
 @contextmanager
 def notices_held() -> Iterator[list[str]]:
-    """Gives the list that takes the messages of this thread's JaxrelWarnings in their place."""
+    """Collect the messages of this thread's JaxrelWarnings in a list, and do not show them."""
     notices: list[str] = []
     with _filtered(HELD_NOTICES, notices):
         yield notices
 
 
 def others_silenced() -> AbstractContextManager[None]:
-    """Drops this thread's warnings, but for jaxrel's own."""
+    """Drop this thread's warnings, except jaxrel's own."""
     return _filtered(_OTHERS_SILENCED, True)
 
 

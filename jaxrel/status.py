@@ -7,7 +7,31 @@ import numpy as np
 
 
 class Status(IntEnum):
-    """The values of a result's `status`. They are stored in files, so a number never changes."""
+    """The values of a result's `status`. They are stored in files, so a number never changes.
+
+    Attributes:
+        NOT_COMPUTED: The cell has not been computed.
+        OK: Solved, and the checks hold.
+        AT_BOUND: Solved, and the least cost is on a bound of the design parameter.
+        NOT_CONVERGED: The reliability method or the search for the optimum did not converge.
+        NEVER_FAILS: No point of failure was found.
+        ALWAYS_FAILS: No safe point was found.
+        IMPRECISE: The method did not reach its precision.
+        NO_GRADIENT: The values hold, but a kink leaves a gradient undefined.
+        UNACCEPTABLE: The optimum holds, but no p up to p_max meets the limits on life risk.
+        UNDEFINED: The limit state or the cost is NaN where it matters.
+        UNREACHABLE: No design within the bounds has the β that was asked for.
+        INDETERMINATE: The fit holds, but other values would fit almost as well.
+        BAD_BOUNDS: The bounds p_min and p_max are not in the units of the model.
+        label: A status's name in lower case, as files have it.
+        meaning: A status in words.
+
+    Example:
+        >>> Status(2).label
+        'at_bound'
+        >>> Status.NEVER_FAILS.meaning
+        'no point of failure was found'
+    """
 
     NOT_COMPUTED = 0
     OK = 1

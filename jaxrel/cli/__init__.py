@@ -11,14 +11,11 @@ from typing import Annotated, NoReturn
 import typer
 
 from jaxrel.cli import jax_setup
-from jaxrel.cli.calibrate import calibrate
+from jaxrel.cli.bundled import parameters, reproduce, studies
 from jaxrel.cli.console import tell
-from jaxrel.cli.listings import parameters, studies
 from jaxrel.cli.plot import plot
-from jaxrel.cli.reproduce import reproduce
-from jaxrel.cli.run import run
+from jaxrel.cli.solving import calibrate, run, target
 from jaxrel.cli.swtp import swtp
-from jaxrel.cli.target import target
 from jaxrel.errors import InputError, JaxrelWarning
 
 _BAD_INPUT, _STOPPED = 2, 3

@@ -20,7 +20,7 @@ CACHE_FAILURE = r"Error (reading|writing) persistent compilation cache entry for
 _LOCK_SECONDS = 10
 
 
-def keep_what_is_compiled() -> None:
+def _enable_cache() -> None:
     if "JAX_COMPILATION_CACHE_DIR" in os.environ:
         return
     with suppress(OSError, RuntimeError):  # with no folder to write to, each run compiles anew
@@ -64,7 +64,7 @@ def prepare_jax() -> None:
     if "jax" in sys.modules:
         return
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-    keep_what_is_compiled()
+    _enable_cache()
     # Importing JAX makes many objects and little garbage. Searching them again and again, and
     # once more at exit, would be a good part of a small run.
     gc.set_threshold(100_000)

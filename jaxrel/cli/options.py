@@ -2,12 +2,13 @@
 
 import tomllib
 from contextlib import suppress
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from jaxrel.errors import InputError
-from jaxrel.files.tables.numbers import readings
+from jaxrel.files.tables.table import readings
 
 STUDY_HELP = "A TOML file, a bundled study (see `jaxrel studies`), or a result to run again."
 
@@ -25,9 +26,10 @@ Device = Annotated[
 ]
 
 
-def read_changes(assignments: list[str] | None) -> dict[str, Any]:
+def read_changes(assignments: list[str] | None, cases: Path | None = None) -> dict[str, Any]:
+    """What --set and --cases change in a study."""
     pairs = (split_assignment("--set", assignment) for assignment in assignments or [])
-    return {name: _value(name, text) for name, text in pairs}
+    return {name: _value(name, text) for name, text in pairs} | ({"cases": cases} if cases else {})
 
 
 def split_assignment(flag: str, assignment: str) -> tuple[str, str]:
@@ -38,7 +40,7 @@ def split_assignment(flag: str, assignment: str) -> tuple[str, str]:
 
 
 def _value(name: str, text: str) -> Any:
-    """As TOML has it, but numbers may be written loosely and text and lists need no marks."""
+    """Read as TOML, but 3% is a number, text needs no quotes, and a list needs no brackets."""
     with suppress(tomllib.TOMLDecodeError, RecursionError, ValueError):
         return tomllib.loads(f"value = {text}")["value"]
     items = [item.strip() for item in text.removeprefix("[").removesuffix("]").split(",")]

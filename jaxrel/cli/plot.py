@@ -48,7 +48,6 @@ def plot(
     """
     from jaxrel.files.results import open_result
     from jaxrel.reports.plotting import figures
-    from jaxrel.reports.plotting.files import check_figure_path, save_figure
     from jaxrel.reports.plotting.request import FigureRequest
 
     if result.suffix.lower() == ".csv":
@@ -58,17 +57,17 @@ def plot(
         )
     with open_result(result) as opened:
         output = output or result.with_suffix(".png")
-        check_figure_path(output)
+        figures.check_figure_path(output)
         slices = _read_slices(at or [], opened)
         with located(result):
             request = FigureRequest(variable, kind, x, y, hue, col, row, slices)
             figure, summary = figures.plot(opened, request, title)
-    save_figure(figure, output)
+    figures.save_figure(figure, output)
     tell(f"Wrote {output}: {summary}")
 
 
 def _read_slices(assignments: list[str], result: "xr.Dataset") -> dict[str, str | list[str]]:
-    """Commas part the values of a list, unless they are within one of the result's labels."""
+    """Commas separate the values of a list, unless they are within one of the result's labels."""
     slices: dict[str, str | list[str]] = {}
     for assignment in assignments:
         name, text = split_assignment("--at", assignment)

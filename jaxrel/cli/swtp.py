@@ -11,7 +11,7 @@ from rich.table import Table
 from jaxrel.cli.console import plain_console
 from jaxrel.cli.jax_setup import prepare_jax
 from jaxrel.errors import InputError, located
-from jaxrel.files.tables.numbers import readings
+from jaxrel.files.tables.table import readings
 from jaxrel.quantities.country import COUNTRY
 
 if TYPE_CHECKING:
@@ -88,21 +88,13 @@ def swtp(
 
     Example: jaxrel swtp --gdp 40000 --lqi-exponent 0.18 --gamma-s 3% --life-table table.csv
     """
+    options = dict(locals())
     prepare_jax()
     from jaxrel import demography
 
-    numbers = _parsed(
-        gdp=gdp,
-        gamma_s=gamma_s,
-        lqi_exponent=lqi_exponent,
-        work_share=work_share,
-        labour_share=labour_share,
-        employed=employed,
-        population=population,
-        monthly_income=monthly_income,
-        life_expectancy=life_expectancy,
-    )
-    law = _parsed(makeham=makeham, gompertz_alpha=gompertz_alpha, gompertz_kappa=gompertz_kappa)
+    numbers = _parsed(options, "gdp", "gamma_s", "lqi_exponent", "work_share", "labour_share")
+    numbers |= _parsed(options, "employed", "population", "monthly_income", "life_expectancy")
+    law = _parsed(options, "makeham", "gompertz_alpha", "gompertz_kappa")
     _needs("--life-table", life_table, measure=measure, column=column, fit=fit)
     _needs("--ages", ages, ages_year=ages_year, ages_column=ages_column)
     _needs("--life-table or --ages", life_table or ages, country=country, year=year, sex=sex)
@@ -128,7 +120,7 @@ def swtp(
                 *_files("it", ages), **choice, year=ages_year or year, column=ages_column
             )
     else:
-        numbers["ages"] = demography.StableAges(**_parsed(growth_rate=growth_rate))
+        numbers["ages"] = demography.StableAges(**_parsed(options, "growth_rate"))
     _report(demography.swtp(**numbers), output, as_json)
 
 
@@ -136,9 +128,9 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _parsed(**options: str | None) -> dict[str, Any]:
-    """The options that are given, each as a number or a list of numbers."""
-    return {name: _numbers(name, text) for name, text in options.items() if text is not None}
+def _parsed(options: dict[str, Any], *names: str) -> dict[str, Any]:
+    """Those of the named options that are given, each as a number or a list of numbers."""
+    return {name: _numbers(name, options[name]) for name in names if options[name] is not None}
 
 
 def _numbers(name: str, text: str) -> float | list[float]:

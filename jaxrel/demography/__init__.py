@@ -3,17 +3,17 @@
 `swtp` is the entry point. The functions of age and money beneath it are pure JAX.
 """
 
-from jaxrel.demography.ages import ObservedAges, StableAges
 from jaxrel.demography.country import swtp
-from jaxrel.demography.expectancy import demographic_constant, discounted_life_expectancy
 from jaxrel.demography.fit import fit_gompertz_makeham
 from jaxrel.demography.life_quality import (
+    demographic_constant,
+    discounted_life_expectancy,
     life_quality_index,
     lqi_exponent,
     value_of_statistical_life,
     willingness_to_pay,
 )
-from jaxrel.demography.mortality import GompertzMakeham, LifeTable
+from jaxrel.demography.population import GompertzMakeham, LifeTable, ObservedAges, StableAges
 from jaxrel.demography.reading import read_ages, read_life_table
 
 __all__ = [

@@ -1,5 +1,6 @@
 """The entry point: a country's statistics in, a labelled dataset out."""
 
+import math
 from typing import Any
 
 import jax
@@ -8,20 +9,26 @@ import xarray as xr
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jaxrel.demography import expectancy, life_quality
-from jaxrel.demography.ages import AgeDistribution, ObservedAges, StableAges
-from jaxrel.demography.grid import OLDEST
-from jaxrel.demography.inputs import checked_life_table, checked_observed_ages, labelled_inputs
-from jaxrel.demography.mortality import GompertzMakeham, LifeTable, Mortality
+from jaxrel.demography import life_quality
+from jaxrel.demography.population import (
+    OLDEST,
+    AgeDistribution,
+    GompertzMakeham,
+    LifeTable,
+    Mortality,
+    ObservedAges,
+    StableAges,
+)
 from jaxrel.errors import InputError
 from jaxrel.quantities.country import COUNTRY
 
 # The share of their time that people in work spend at it.
 _WORKING_TIME = 0.24
 _LAW = ("makeham", "gompertz_alpha", "gompertz_kappa")
-_BLOCK = 64
+_BLOCK = 64  # cells that are integrated together
+_MAX_CELLS = 10_000_000
 
-Values = dict[str, xr.DataArray]
+DataArrays = dict[str, xr.DataArray]
 
 
 def swtp(
@@ -38,17 +45,38 @@ def swtp(
     monthly_income: ArrayLike | None = None,
     life_expectancy: ArrayLike | None = None,
 ) -> xr.Dataset:
-    """A country's societal willingness to pay to save a life, with all the steps to it.
+    """A country's societal willingness to pay to save a life, SWTP = (G/q)·C_Δ, step by step.
 
     Give `lqi_exponent`, or else `work_share` (or `employed` and `population`) and `labour_share`
-    (or `monthly_income`). `life_expectancy` enters only the LQI, and by default follows from
-    `mortality`. Any number, those of a GompertzMakeham and of StableAges too, may be a list,
-    which becomes an axis of its name, or a DataArray, which brings its own dimensions.
+    (or `monthly_income`). Any number, those of a GompertzMakeham and of StableAges too, may be a
+    list, which becomes an axis of its name, or a DataArray, which brings its own dimensions.
 
-    >>> law = GompertzMakeham(7.4e-4, 2.1e-4, 0.076)
-    >>> result = swtp(gdp=9645.36, lqi_exponent=0.19, gamma_s=[0.03, 0.06], mortality=law)
-    >>> result.c_delta.values.round(1).tolist()
-    [15.2, 11.2]
+    Args:
+        gdp: G, the GDP per head and year. All sums of money are in its currency.
+        gamma_s: The societal discount rate γ_s, per year, from 0 to 0.5.
+        mortality: A `GompertzMakeham` or a `LifeTable`.
+        ages: `StableAges` or `ObservedAges`. By default the population is stationary.
+        lqi_exponent: q, at most 1. By default w/(b·(1 − w)).
+        work_share: w, the share of a life at work. By default 0.24·employed/population.
+        labour_share: b, the share of labour in GDP. By default 12·monthly_income/G.
+        employed: The people in work.
+        population: The people in all, in the unit of `employed`.
+        monthly_income: The income per month and head of the population.
+        life_expectancy: e0 in years, which enters only the LQI. By default from `mortality`.
+
+    Returns:
+        A Dataset of `swtp`, `svsl`, `c_delta`, `discounted_life_expectancy`, `lqi` and the inputs
+        that were derived. Those that were given are its coordinates.
+
+    Example:
+        The Sverdlovsk region in 2021, with a stationary population:
+
+        >>> law = GompertzMakeham(7.4e-4, 2.1e-4, 0.076)
+        >>> result = swtp(gdp=9645.36, lqi_exponent=0.19, gamma_s=[0.03, 0.06], mortality=law)
+        >>> result.c_delta.values.round(1).tolist()
+        [15.2, 11.2]
+        >>> result.swtp.values.round(-4).tolist()
+        [770000.0, 570000.0]
     """
     given = {
         "gdp": gdp,
@@ -61,7 +89,7 @@ def swtp(
         "life_expectancy": life_expectancy,
         "gamma_s": gamma_s,
     }
-    inputs = labelled_inputs(given | _demographic_inputs(mortality, ages))
+    inputs = _labelled_inputs(given | _demographic_inputs(mortality, ages))
     for name in ("gdp", "gamma_s"):
         _require(name, inputs)
     values = inputs | _exponent(inputs)
@@ -82,7 +110,7 @@ def _demographic_inputs(mortality: Mortality, ages: AgeDistribution) -> dict[str
     return law | ({"growth_rate": ages.growth_rate} if isinstance(ages, StableAges) else {})
 
 
-def _exponent(inputs: Values) -> Values:
+def _exponent(inputs: DataArrays) -> DataArrays:
     """q, and the two shares behind it, as far as they are not given."""
     shares = ("work_share", "labour_share")
     if _is_given("lqi_exponent", inputs, *shares, "employed", "population", "monthly_income"):
@@ -111,23 +139,23 @@ def _exponent(inputs: Values) -> Values:
     return derived | {"lqi_exponent": q}
 
 
-def _is_given(name: str, inputs: Values, *sources: str) -> bool:
+def _is_given(name: str, inputs: DataArrays, *sources: str) -> bool:
     for source in sources:
         if name in inputs and source in inputs:
             raise InputError(f"{name} is given, so {source} would have no effect. Leave one out.")
     return name in inputs
 
 
-def _require(name: str, inputs: Values, remedy: str = "a number") -> xr.DataArray:
+def _require(name: str, inputs: DataArrays, remedy: str = "a number") -> xr.DataArray:
     if name not in inputs:
         raise InputError(f"{name} is missing. Give {remedy}.")
     return inputs[name]
 
 
-def _expectancies(inputs: Values, mortality: Mortality, ages: AgeDistribution) -> Values:
+def _expectancies(inputs: DataArrays, mortality: Mortality, ages: AgeDistribution) -> DataArrays:
     """The integrals over age, taken only over the axes that they depend on."""
-    table = checked_life_table(mortality) if isinstance(mortality, LifeTable) else None
-    observed = checked_observed_ages(ages) if isinstance(ages, ObservedAges) else None
+    table = _checked_life_table(mortality) if isinstance(mortality, LifeTable) else None
+    observed = _checked_observed_ages(ages) if isinstance(ages, ObservedAges) else None
     if table is None:
         _check_law(GompertzMakeham(*(_require(name, inputs) for name in _LAW)))
     if observed is None:
@@ -162,9 +190,9 @@ def _integrate(
         mortality = table or GompertzMakeham(*(cell[name] for name in _LAW))
         society = (mortality, observed or StableAges(cell["growth_rate"]), cell["gamma_s"])
         return {
-            "life_expectancy": expectancy.discounted_life_expectancy(mortality, 0.0),
-            "discounted_life_expectancy": expectancy.mean_life_expectancy(*society),
-            "c_delta": expectancy.demographic_constant(*society),
+            "life_expectancy": life_quality.discounted_life_expectancy(mortality, 0.0),
+            "discounted_life_expectancy": life_quality.mean_life_expectancy(*society),
+            "c_delta": life_quality.demographic_constant(*society),
         }
 
     results: dict[str, Array] = jax.lax.map(jax.vmap(integrate_cell), blocks)
@@ -183,7 +211,7 @@ def _check_law(law: GompertzMakeham) -> None:
         )
 
 
-def _dataset(values: Values, inputs: Values) -> xr.Dataset:
+def _dataset(values: DataArrays, inputs: DataArrays) -> xr.Dataset:
     results = {name: values[name] for name in COUNTRY if name in values and name not in inputs}
     dimensions = dict.fromkeys(dim for array in inputs.values() for dim in array.dims)
     coordinates = {name: array.variable for name, array in inputs.items()}
@@ -191,3 +219,70 @@ def _dataset(values: Values, inputs: Values) -> xr.Dataset:
     for name in values:
         dataset[name].attrs = COUNTRY[name].attributes
     return dataset
+
+
+def _labelled_inputs(given: dict[str, ArrayLike | None]) -> dict[str, xr.DataArray]:
+    """Each number as it is, each list as an axis of its name, each DataArray on its own axes."""
+    inputs = {name: _labelled(name, values) for name, values in given.items() if values is not None}
+    try:
+        xr.align(*inputs.values(), join="exact", copy=False)
+    except ValueError as error:
+        raise InputError(f"Inputs that share a dimension must agree on it: {error}") from None
+    sizes = {dim: size for values in inputs.values() for dim, size in values.sizes.items()}
+    if (cells := math.prod(sizes.values())) > _MAX_CELLS:
+        raise InputError(f"The axes make {cells:,} cells, but the limit is {_MAX_CELLS:,}.")
+    return inputs
+
+
+def _checked_life_table(table: LifeTable) -> LifeTable:
+    ages, rates = _checked_groups("mortality", *table)
+    if rates[-1] == 0:
+        raise InputError("mortality: the last rate is 0, so nobody would die. Make it positive.")
+    return LifeTable(ages, rates)
+
+
+def _checked_observed_ages(observed: ObservedAges) -> ObservedAges:
+    ages, counts = _checked_groups("ages", *observed)
+    if not counts.any():
+        raise InputError("ages: every count is 0. Give the number of people in each group.")
+    return ObservedAges(ages, counts)
+
+
+def _labelled(name: str, values: ArrayLike) -> xr.DataArray:
+    numbers = _numbers(name, values)
+    COUNTRY[name].check(numbers)
+    if isinstance(values, xr.DataArray):
+        return xr.DataArray(numbers, values.reset_coords(drop=True).coords, values.dims)
+    if numbers.ndim == 0:
+        return xr.DataArray(numbers)
+    if numbers.ndim > 1:
+        raise InputError(f"{name} has {numbers.ndim} dimensions. Name them in an xarray.DataArray.")
+    if len(np.unique(numbers)) < len(numbers):
+        raise InputError(f"{name} lists a value twice, but the values of an axis must differ.")
+    return xr.DataArray(numbers, {name: numbers}, name)
+
+
+def _numbers(name: str, values: object) -> np.ndarray:
+    try:
+        numbers = np.asarray(values)
+    except ValueError:
+        numbers = np.empty(0)
+    if numbers.dtype.kind not in "iuf" or not numbers.size:
+        raise InputError(f"{name} is {values!r}, but it must be a number or a list of numbers.")
+    return numbers.astype(float)
+
+
+def _checked_groups(name: str, starts: object, amounts: object) -> tuple[np.ndarray, np.ndarray]:
+    ages, values = _numbers(name, starts), _numbers(name, amounts)
+    if ages.ndim != 1 or ages.shape != values.shape:
+        raise InputError(
+            f"{name} has {ages.size} ages and {values.size} values. Give one for each."
+        )
+    if ages[0] != 0 or ages[-1] >= OLDEST or any(ages % 1) or any(np.diff(ages) <= 0):
+        raise InputError(f"{name}: the ages must be whole years, rising from 0 to under {OLDEST}.")
+    for age, value in zip(ages, values, strict=True):
+        if not 0 <= value < math.inf:
+            raise InputError(
+                f"{name}: the value at age {age:g} is {value:g}, but must be 0 or more."
+            )
+    return ages, values

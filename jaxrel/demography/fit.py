@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxrel.demography.mortality import GompertzMakeham, LifeTable
+from jaxrel.demography.population import GompertzMakeham, LifeTable
 from jaxrel.numerics.control import require_float64
 
 # The level of ageing is fitted at this age, where it is nearly independent of κ.
@@ -16,11 +16,26 @@ _TOLERANCE = 1e-9
 
 @jax.jit
 def fit_gompertz_makeham(table: LifeTable, youngest: ArrayLike = 0) -> GompertzMakeham:
-    """The law, with M ≥ 0, under which the deaths of the table's cohort are most likely.
+    """The law, with M ≥ 0, under which the deaths of a life table's cohort are most likely.
 
-    It maximises Σ exposure·(rate·ln μ − μ), with μ the law's mean over a group, over the closed
-    groups from the age `youngest`. From birth, M takes up the deaths of infants, which nearly
-    keeps the life expectancy. Where no law fits, all three parameters are NaN.
+    It maximises Σ exposure·(rate·ln μ − μ) over the closed groups, with μ the law's mean over a
+    group. It needs float64.
+
+    Args:
+        table: A `LifeTable`.
+        youngest: The age from which groups count. From birth, M takes up the deaths of infants,
+            which nearly keeps the life expectancy.
+
+    Returns:
+        A `GompertzMakeham`. Where no law fits, all three of its parameters are NaN.
+
+    Example:
+        A table that is made from a law gives that law back:
+
+        >>> ages = jnp.arange(102.0)
+        >>> rates = jnp.diff(GompertzMakeham(1e-3, 1e-4, 0.08).hazard(ages))
+        >>> [round(float(value), 6) for value in fit_gompertz_makeham(LifeTable(ages[:-1], rates))]
+        [0.001, 0.0001, 0.08]
     """
     require_float64()
     ages, rates = jnp.asarray(table.ages, float), jnp.asarray(table.rates)[:-1]

@@ -1,14 +1,13 @@
 """From a published column of mx, qx or lx to a force of mortality at every age."""
 
 import re
-import warnings
 
 import numpy as np
 
 from jaxrel.demography.groups import OLDEST_LISTED
-from jaxrel.demography.mortality import LifeTable
+from jaxrel.demography.population import LifeTable
 from jaxrel.demography.selection import Series
-from jaxrel.errors import InputError, JaxrelWarning
+from jaxrel.errors import InputError, warn
 
 # From this age, published rates may exceed 1, or be missing where nobody is left.
 _VERY_OLD = 90
@@ -103,16 +102,14 @@ def _check_length(series: Series, end: float) -> None:
 def _warn_of_end(series: Series, edges: np.ndarray, rates: np.ndarray, assumed: str) -> None:
     source, survivors = series.groups.table.source, np.exp(-rates @ np.diff(edges))
     if survivors > 0.1:
-        warnings.warn(
+        warn(
             f"{source} ends at age {edges[-1]:g}, which {survivors:.0%} reach; from there "
-            f"{assumed}. A table that goes further is more exact.",
-            JaxrelWarning,
-            stacklevel=2,
+            f"{assumed}. A table that goes further is more exact."
         )
 
 
 def _continued(series: Series, edges: np.ndarray, rates: np.ndarray) -> LifeTable:
-    """The table with Gompertz's law after its end, fitted to its last well-peopled groups."""
+    """The table with Gompertz's law after its end, fitted to the last groups that 0.1% outlive."""
     middles, widths = (edges[:-1] + edges[1:]) / 2, np.diff(edges)
     is_sound = (rates > 0) & (np.cumsum(rates * widths) < np.log(1000))
     ages, logs = middles[is_sound], np.log(rates[is_sound])

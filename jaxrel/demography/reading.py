@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxrel.demography.ages import ObservedAges
-from jaxrel.demography.mortality import LifeTable
+from jaxrel.demography.population import LifeTable, ObservedAges
 from jaxrel.demography.rates import combined, life_table
 from jaxrel.demography.selection import Choice, Series, select
 from jaxrel.errors import InputError
@@ -27,9 +26,27 @@ def read_life_table(
 ) -> LifeTable:
     """Read a life table from one file, or from one for each sex.
 
-    `country`, `year` and `sex` ("male", "female" or "both") choose among the rows or columns of
-    a file that holds several. `measure` ("mx", "qx" or "lx") says what the values are where their
-    heading does not, and `column` names that heading where several could be meant.
+    Args:
+        path: A table as text or xlsx, with a row for each age group in a column headed age or x.
+            It must reach the age of 60.
+        other_sex: The file of the other sex. The two make one cohort of as many boys as girls.
+        country: The country to take, if the file holds several.
+        year: The year or period to take, such as 2019 or "2015-2020".
+        sex: "male", "female" or "both".
+        measure: "mx" (death rates), "qx" (probabilities of dying) or "lx" (survivors), where the
+            heading does not say.
+        column: The heading of the values, where several could be meant.
+
+    Returns:
+        A `LifeTable`. Where the file has no rate for the oldest, the exponential trend of its
+        last 20 years is continued.
+
+    Example:
+        >>> rows = ["age,mx", "0-39,0.001", "40-79,0.01", "80+,0.1"]
+        >>> _ = Path("deaths.csv").write_text("\\n".join(rows))
+        >>> table = read_life_table("deaths.csv")
+        >>> table.ages.tolist(), table.rates.tolist()
+        ([0.0, 40.0, 80.0], [0.001, 0.01, 0.1])
     """
     if measure not in (None, *_MEASURES):
         raise InputError(f"measure is {measure!r}. Choose from: {', '.join(_MEASURES)}.")
@@ -48,7 +65,26 @@ def read_ages(
     sex: str | None = None,
     column: str | None = None,
 ) -> ObservedAges:
-    """Read the number of people by age. The options are those of `read_life_table`."""
+    """Read the number of people by age from one file, or from one for each sex.
+
+    Args:
+        path: A table as text or xlsx, with a row for each age group in a column headed age or x.
+            The counts are headed population, pop or count, or are the only other column.
+        other_sex: The file of the other sex, with the same groups. The counts are added.
+        country: The country to take, if the file holds several.
+        year: The year or period to take, such as 2019 or "2015-2020".
+        sex: "male", "female" or "both".
+        column: The heading of the counts, where several could be meant.
+
+    Returns:
+        `ObservedAges`, with the counts in the file's own unit.
+
+    Example:
+        >>> rows = ["age,male,female", "0-39,25,24", "40-79,20,22", "80+,2,4"]
+        >>> _ = Path("people.csv").write_text("\\n".join(rows))
+        >>> read_ages("people.csv", sex="both").counts.tolist()
+        [49.0, 42.0, 6.0]
+    """
     parts = _select(path, other_sex, Choice(country, year, sex, column), ("count",))
     first, *others = map(_observed, parts)
     if any(not np.array_equal(first.ages, other.ages) for other in others):

@@ -1,7 +1,6 @@
 """One country, year and sex out of a file that may hold several, in its rows or its columns."""
 
 import re
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.demography.groups import AgeGroups, age_groups
-from jaxrel.errors import InputError, JaxrelWarning, suggestion
+from jaxrel.errors import InputError, suggestion, warn
 from jaxrel.files.tables import Table, read_table
 
 # Headings, in lower case and without spaces, of the columns that say what a row is about.
@@ -35,7 +34,7 @@ _YEAR = r"[12]\d{3}(\s*[-–]\s*[12]\d{3})?"
 
 
 class Choice(NamedTuple):
-    """What the user has asked for; None is for what must be evident from the file."""
+    """What the user has asked for. Where one is None, the file must offer only one choice."""
 
     country: str | None
     year: str | int | None
@@ -140,8 +139,7 @@ def _narrow(
         chosen = _choose(table, key, offered, wanted)
         return [(table, [name for name in headings if _tag(key, name) == tag]) for tag in chosen]
     if wanted is not None and (key, _canonical(key, wanted)) != ("sex", "both"):
-        message = f"{table.source} states no {key}, and is taken to be for {wanted}."
-        warnings.warn(message, JaxrelWarning, stacklevel=2)
+        warn(f"{table.source} states no {key}, and is taken to be for {wanted}.")
     return [(table, headings)]
 
 

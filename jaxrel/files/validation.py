@@ -53,7 +53,7 @@ class Keys(BaseModel):
         try:
             return cls.model_validate(table)
         except ValidationError as error:
-            # A misspelt key is also a missing one, and the misspelling is the better news.
+            # A misspelt key is also a missing one, and the misspelling is more useful to report.
             first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
             raise InputError(_in_words(first, place, keys)) from None
 

@@ -1,4 +1,4 @@
-"""One face for numbers, expressions and Python functions."""
+"""One interface for numbers, expressions and Python functions."""
 
 import math
 from collections.abc import Callable, Hashable, Mapping
@@ -17,7 +17,7 @@ from jaxrel.formulas.parser import parse
 from jaxrel.formulas.terms import Constant, Term
 
 Values: TypeAlias = Mapping[str, ArrayLike]
-BetaEvaluator: TypeAlias = float | str | Callable[..., Any]
+FormulaSource: TypeAlias = float | str | Callable[..., Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Formula:
     Formulas are equal when their sources are, so one can be a static argument or a cache key.
     """
 
-    source: BetaEvaluator
+    source: FormulaSource
     _term: Term = field(repr=False)
     defaults: Mapping[str, float] = field(repr=False)
 
@@ -53,11 +53,11 @@ class Formula:
     def __hash__(self) -> int:
         return hash(self._identity)
 
-    def __reduce__(self) -> tuple[Callable[[BetaEvaluator], "Formula"], tuple[BetaEvaluator]]:
+    def __reduce__(self) -> tuple[Callable[[FormulaSource], "Formula"], tuple[FormulaSource]]:
         return formula, (self.source,)
 
 
-FormulaLike: TypeAlias = BetaEvaluator | Formula
+FormulaLike: TypeAlias = FormulaSource | Formula
 
 
 def formula(source: FormulaLike) -> Formula:

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array, errors
 
 from jaxrel.errors import InputError
-from jaxrel.formulas.terms import Values
+from jaxrel.formulas.terms import Arrays
 
 # A subclass comes before its base.
 _REMEDIES = {
@@ -34,14 +34,14 @@ _REMEDIES = {
 
 @dataclass(frozen=True)
 class Function:
-    """An argument whose default is not a number, such as a table, is no name and keeps it."""
+    """`names` leaves out arguments whose default is not a number. Those keep their default."""
 
     function: Callable[..., Any]
     signature: inspect.Signature
     names: tuple[str, ...]
     defaults: dict[str, float]
 
-    def evaluate(self, values: Values, xp: ModuleType = jnp) -> Any:
+    def evaluate(self, values: Arrays, xp: ModuleType = jnp) -> Any:
         if not self.names:
             return self.of_scalars()
         # It is only ever given scalars, or jnp.min(jnp.array([a, b])) would mix the cells.

@@ -20,7 +20,10 @@ from jaxrel.numerics import interval
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """`operation` is a primitive's name, "input" or "constant". `value` names or gives those."""
+    """One scalar operation: a JAX primitive by its name, or "input" or "constant".
+
+    `value` is an input's name, a constant's number, or the exponent of "integer_pow".
+    """
 
     operation: str
     operands: tuple["Node", ...] = ()

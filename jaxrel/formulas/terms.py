@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import jax.numpy as jnp
 from jax import Array, lax
 
-Values = Mapping[str, Array]
+Arrays = Mapping[str, Array]
 
 
 class Term(Protocol):
@@ -19,7 +19,7 @@ class Term(Protocol):
     @property
     def names(self) -> tuple[str, ...]: ...
 
-    def evaluate(self, values: Values, xp: ModuleType = jnp) -> Any: ...
+    def evaluate(self, values: Arrays, xp: ModuleType = jnp) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Constant:
     value: float
     names = ()
 
-    def evaluate(self, values: Values, xp: ModuleType = jnp) -> float:
+    def evaluate(self, values: Arrays, xp: ModuleType = jnp) -> float:
         return self.value
 
 
@@ -39,7 +39,7 @@ class Name:
     def names(self) -> tuple[str, ...]:
         return (self.name,)
 
-    def evaluate(self, values: Values, xp: ModuleType = jnp) -> Array:
+    def evaluate(self, values: Arrays, xp: ModuleType = jnp) -> Array:
         return values[self.name]
 
 
@@ -51,7 +51,7 @@ class _Compound:
     def names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for term in self.operands for name in term.names))
 
-    def _evaluate_operands(self, values: Values, xp: ModuleType) -> Iterable[Any]:
+    def _evaluate_operands(self, values: Arrays, xp: ModuleType) -> Iterable[Any]:
         return [term.evaluate(values, xp) for term in self.operands]
 
 
@@ -59,7 +59,7 @@ class _Compound:
 class Unary(_Compound):
     operation: str
 
-    def evaluate(self, values: Values, xp: ModuleType = jnp) -> Any:
+    def evaluate(self, values: Arrays, xp: ModuleType = jnp) -> Any:
         return getattr(xp, self.operation)(*self._evaluate_operands(values, xp))
 
 
@@ -69,7 +69,7 @@ class WholePower(_Compound):
 
     exponent: int
 
-    def evaluate(self, values: Values, xp: ModuleType = jnp) -> Any:
+    def evaluate(self, values: Arrays, xp: ModuleType = jnp) -> Any:
         return xp.power(*self._evaluate_operands(values, xp), self.exponent)
 
 
@@ -79,7 +79,7 @@ class Chain(_Compound):
 
     operations: tuple[str, ...]
 
-    def evaluate(self, values: Values, xp: ModuleType = jnp) -> Any:
+    def evaluate(self, values: Arrays, xp: ModuleType = jnp) -> Any:
         result, *others = self._evaluate_operands(values, xp)
         for operation, other in zip(self.operations, others, strict=True):
             result = getattr(xp, operation)(result, other)
@@ -92,7 +92,7 @@ class Relation(_Compound):
 
     operations: tuple[str, ...]
 
-    def evaluate(self, values: Values, xp: ModuleType = jnp) -> Any:
+    def evaluate(self, values: Arrays, xp: ModuleType = jnp) -> Any:
         pairs = pairwise(self._evaluate_operands(values, xp))
         holds = True
         for operation, pair in zip(self.operations, pairs, strict=True):
@@ -102,7 +102,7 @@ class Relation(_Compound):
 
 @dataclass(frozen=True)
 class Where(_Compound):
-    def evaluate(self, values: Values, xp: ModuleType = jnp) -> Any:
+    def evaluate(self, values: Arrays, xp: ModuleType = jnp) -> Any:
         condition, if_true, if_false = self.operands
         holds = xp.not_equal(condition.evaluate(values, xp), 0)
         return xp.where(
@@ -112,6 +112,6 @@ class Where(_Compound):
         )
 
 
-def _frozen_unless(taken: Array, names: Iterable[str], values: Values) -> Values:
+def _frozen_unless(taken: Array, names: Iterable[str], values: Arrays) -> Arrays:
     """In reverse mode a branch not taken sends back 0 × NaN. This drops it at the inputs."""
     return {name: jnp.where(taken, values[name], lax.stop_gradient(values[name])) for name in names}

@@ -24,10 +24,22 @@ class Accessor:
     ) -> xr.Dataset:
         """The slice nearest to the given values of axes, or with the given labels of cases.
 
-        A list keeps the axis. It is an error if the nearest value is further from the one asked
-        for than `tolerance`, which is a fraction of the latter.
+        Args:
+            at: Values by the name of an axis or a column, for names that cannot be keywords.
+            tolerance: How far the nearest value may be from the one asked for, as a fraction of
+                the latter. Beyond it an InputError is raised.
+            **values: A value for each axis or column to select by. A list keeps the axis.
+
+        Returns:
+            The slice, as a Dataset. On a logarithmic axis, nearness is by ratio.
+
+        Example:
+            >>> import jaxrel
+            >>> result = jaxrel.sweep(h_c0=[1, 3])
+            >>> result.jaxrel.select(h_c0=2.9).h_c0.item()
+            3.0
         """
-        from jaxrel.reports.plotting.selection import select
+        from jaxrel.reports.plotting.columns import select
 
         return select(self._result, {**(at or {}), **values}, tolerance)
 
@@ -47,9 +59,27 @@ class Accessor:
     ) -> "Figure":
         """Draw a variable. What is left out is chosen, and the figure says which slice it shows.
 
-        `kind` is "curves", "map", "classes" or "gradients". `x` and `y` name the axes of the
-        picture, `hue` that of a family of curves, and `col` and `row` those of facets. `at` holds
-        other axes at the nearest values, or narrows them to a list.
+        Args:
+            variable: What to draw. By default the result's main reliability index.
+            kind: "curves", "map", "classes" (the optimum by the tabled target that it meets) or
+                "gradients" (the parameters that move β most).
+            x: The axis or column that runs across.
+            y: The upright axis of a map.
+            hue: The axis or column that has a curve for each value.
+            col: The one that has a column of panels for each value.
+            row: The one that has a row of panels for each value.
+            at: Holds other axes at the nearest values, or narrows them to a list.
+            title: In place of the study's title.
+            ax: The matplotlib Axes to draw into. It cannot go with `col` or `row`.
+
+        Returns:
+            The matplotlib Figure. Its `savefig` writes it to a file.
+
+        Example:
+            >>> import jaxrel
+            >>> figure = jaxrel.sweep(h_c0=[1, 3]).jaxrel.plot("beta_opt", x="h_c0")
+            >>> figure.axes[0].lines[0].get_xdata().tolist()
+            [1.0, 3.0]
         """
         from jaxrel.reports.plotting.figures import plot
         from jaxrel.reports.plotting.request import FigureRequest

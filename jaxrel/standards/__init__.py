@@ -7,8 +7,7 @@ from jaxrel.standards.conversions import (
     pf_for_independent_years,
     pf_from_beta,
 )
-from jaxrel.standards.limits import LIMITS
-from jaxrel.standards.tables import LAXEST_PF, TABLES, table
+from jaxrel.standards.tables import LAXEST_PF, LIMITS, TABLES, table
 from jaxrel.standards.targets import CodeTarget, code_targets, serviceability_targets
 
 __all__ = [

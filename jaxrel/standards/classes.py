@@ -1,16 +1,14 @@
 """The class of a case, or of every cell of a map, and what the tables give for it."""
 
-import warnings
 from typing import Literal, TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from jaxrel.errors import InputError, JaxrelWarning, suggestion
+from jaxrel.errors import InputError, suggestion, warn
 from jaxrel.standards.conversions import beta_from_pf, pf_from_beta
-from jaxrel.standards.inputs import Case, Values, gather
-from jaxrel.standards.limits import LIMITS, OUTSIDE, Limits
-from jaxrel.standards.tables import table
+from jaxrel.standards.inputs import CaseInputs, Numbers, gather
+from jaxrel.standards.tables import LIMITS, OUTSIDE, Limits, table
 
 CostLimits: TypeAlias = Literal["fischer", "steenbergen"]
 Variability: TypeAlias = Literal["low", "medium", "high"]
@@ -19,22 +17,40 @@ _PF_FACTORS = {"low": 0.5, "medium": 1, "high": 5}
 
 
 def classify(
-    c1_c0: Values | xr.Dataset,
-    h_c0: Values | None = None,
+    c1_c0: Numbers | xr.Dataset,
+    h_c0: Numbers | None = None,
     *,
     limits: CostLimits = "fischer",
-    cov: Values | None = None,
-    life: Values | None = None,
-    existing: Values | None = None,
+    cov: Numbers | None = None,
+    life: Numbers | None = None,
+    existing: Numbers | None = None,
 ) -> xr.Dataset:
-    """`cost_class`, `consequence_class` and the annual `beta` and `pf` of JCSS and ISO 2394.
+    """The classes of a case, or of every cell of a map, and the target of JCSS and ISO 2394.
 
-    A result may stand in place of `c1_c0`, and then supplies `h_c0` too. The largest `cov` of
-    load and resistance, the `life` in years and whether the structure is `existing` shift the cost
-    class as Steenbergen et al. allow, and only when they are given.
+    The cost class shifts as Steenbergen et al. (2018) allow only if `cov`, `life` or `existing` is
+    given, which needs `limits="steenbergen"`. Opposite shifts cancel.
 
-    >>> classify(c1_c0=0.005, h_c0=3).beta.item()
-    4.2
+    Args:
+        c1_c0: The relative cost of safety C1/C0, as a number, an array or a DataArray. A result
+            may stand in its place, and then supplies `h_c0` too.
+        h_c0: The relative cost of failure H/C0: minor below 1, moderate below 4, large up to 9.
+        limits: Where the normal cost class lies: "fischer" for 1e-3 to 1e-2, or "steenbergen" for
+            5e-4 to 5e-3.
+        cov: The largest coefficient of variation of load and resistance. Above 0.4 the cost class
+            becomes large, and below 0.1 small.
+        life: The working life in years. Below 10 the cost class becomes large.
+        existing: Whether the structure exists already, which makes the cost class large.
+
+    Returns:
+        A Dataset of `cost_class`, `consequence_class` and the annual `beta` and `pf`, on the axes
+        of the inputs. Beyond the table a class is "outside" and the target NaN, with a warning.
+
+    Example:
+        >>> found = classify(c1_c0=0.005, h_c0=3)
+        >>> found.cost_class.item(), found.consequence_class.item(), found.beta.item()
+        ('normal', 'moderate', 4.2)
+        >>> classify(0.005, 3, limits="steenbergen", existing=True).beta.item()
+        3.3
     """
     cost_limits = _cost_limits(limits)
     if limits != "steenbergen" and any(shift is not None for shift in (cov, life, existing)):
@@ -49,11 +65,25 @@ def classify(
 
 
 def classify_life_safety(
-    k1: Values | xr.Dataset, *, variability: Variability = "medium"
+    k1: Numbers | xr.Dataset, *, variability: Variability = "medium"
 ) -> xr.Dataset:
-    """`cost_class` and the least annual `beta`, with its `pf`, that ISO 2394 accepts for a K1.
+    """The least annual β that ISO 2394:2015 accepts for life safety.
 
-    The table is for a cov of 0.1 to 0.3. Pf is halved below that and five times as large above.
+    Args:
+        k1: The relative cost of saving a life, K1 = C1·(γ_s + ω)/(SWTP·N_F), from 1e-5 to 1e-2.
+            It is a number, an array, a DataArray or a result that holds `k1`.
+        variability: "medium" is the table itself, for coefficients of variation of 0.1 to 0.3.
+            "low" halves its Pf, and "high" multiplies it by 5.
+
+    Returns:
+        A Dataset of `cost_class` and the annual `beta` and `pf`, on the axes of `k1`. Beyond the
+        table the class is "outside" and the target NaN, with a warning.
+
+    Example:
+        >>> classify_life_safety([3e-5, 3e-4, 3e-3]).beta.values.tolist()
+        [4.2, 3.7, 3.1]
+        >>> classify_life_safety(3e-4, variability="high").pf.item()
+        0.0005
     """
     if variability not in _PF_FACTORS:
         raise InputError(
@@ -68,15 +98,30 @@ def classify_life_safety(
 
 
 def classify_serviceability(
-    c1_c0: Values | xr.Dataset,
-    cf_c0: Values | None = None,
+    c1_c0: Numbers | xr.Dataset,
+    cf_c0: Numbers | None = None,
     *,
     limits: CostLimits = "fischer",
     reversible: bool = False,
 ) -> xr.Dataset:
-    """`cost_class`, `consequence_class` and the annual `beta` that Way et al. propose, with `pf`.
+    """The classes and the target for serviceability that Way, McLeod and Viljoen propose.
 
-    A result may stand in place of `c1_c0`. A reversible limit state counts as costing nothing.
+    Args:
+        c1_c0: The relative cost of safety C1/C0, as a number, an array or a DataArray. A result
+            may stand in its place, and then supplies `cf_c0` too.
+        cf_c0: The relative cost of a failure C_F/C0: insignificant below 0.01, minor up to 0.05,
+            moderate up to 0.2, great up to 1.
+        limits: The cost classes, "fischer" or "steenbergen", as in `classify`.
+        reversible: Whether the limit state is reversible. Its consequence is then insignificant.
+
+    Returns:
+        A Dataset of `cost_class`, `consequence_class`, the annual `beta` and `pf` = Φ(−β). Beyond
+        the table a class is "outside" and the target NaN, with a warning.
+
+    Example:
+        >>> found = classify_serviceability(c1_c0=0.005, cf_c0=0.03)
+        >>> found.cost_class.item(), found.consequence_class.item(), found.beta.item()
+        ('normal', 'minor', 2.9)
     """
     case = gather({"c1_c0": c1_c0, "cf_c0": 0.0 if reversible else cf_c0})
     found = _look_up(
@@ -88,7 +133,7 @@ def classify_serviceability(
     return found.assign(pf=pf_from_beta(found.beta))
 
 
-def _shifted(cost_class: xr.Variable, case: Case) -> xr.Variable:
+def _shifted(cost_class: xr.Variable, case: CaseInputs) -> xr.Variable:
     """The shifts of Steenbergen et al. They do not rank them, so opposite ones cancel."""
     neutral = {"cov": 0.25, "life": np.inf, "existing": 0}
     cov, life, existing = (
@@ -113,17 +158,17 @@ def _cost_limits(name: str) -> Limits:
     return LIMITS[name]
 
 
-def _classes(case: Case, limits: Limits) -> xr.Variable:
+def _classes(case: CaseInputs, limits: Limits) -> xr.Variable:
     given = case.inputs[limits.parameter]
     classes = limits.class_of(given.values)
     if (outside := given.values[classes == OUTSIDE]).size:
         count = f" at {outside.size} of its {given.size} values" if given.ndim else ""
         message = f"{limits.why_outside(outside[0])}. The table gives no target{count}."
-        warnings.warn(message, JaxrelWarning, stacklevel=3)
+        warn(message, stacklevel=3)
     return xr.Variable(given.dims, classes)
 
 
-def _look_up(name: str, case: Case, **classes: xr.Variable) -> xr.Dataset:
+def _look_up(name: str, case: CaseInputs, **classes: xr.Variable) -> xr.Dataset:
     printed = table(name)
     with_outside = printed.reindex({axis: [*printed[axis].values, OUTSIDE] for axis in classes})
     cells = dict(zip(classes, xr.broadcast(*map(xr.DataArray, classes.values())), strict=True))

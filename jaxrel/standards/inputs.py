@@ -11,7 +11,7 @@ from jaxrel.errors import InputError
 from jaxrel.quantities import RESULTS, describe
 from jaxrel.quantities.quantity import Range
 
-Values: TypeAlias = ArrayLike | xr.DataArray
+Numbers: TypeAlias = ArrayLike | xr.DataArray
 
 _RANGES = {
     "k1": Range("it", 0, excludes_lowest=True),
@@ -21,8 +21,8 @@ _RANGES = {
 }
 
 
-class Case(NamedTuple):
-    """The coordinates are the inputs, except where an axis already has an input's name."""
+class CaseInputs(NamedTuple):
+    """`coords` are for the output: the inputs and their axes. Of one name, the axis is kept."""
 
     inputs: dict[str, xr.Variable]
     coords: dict[str, xr.Variable | xr.DataArray]
@@ -44,7 +44,7 @@ def check_range(name: str, numbers: np.ndarray, allowed: Range) -> None:
         raise InputError(f"{name} {allowed.complaint(refused[0])}")
 
 
-def common_shape(**given: Values) -> tuple[int, ...]:
+def common_shape(**given: Numbers) -> tuple[int, ...]:
     """Refuse inputs that cannot be paired cell by cell. The shape is that of the plain arrays."""
     labelled = {name: value for name, value in given.items() if isinstance(value, xr.DataArray)}
     shapes = {name: np.shape(value) for name, value in given.items() if name not in labelled}
@@ -64,7 +64,9 @@ def common_shape(**given: Values) -> tuple[int, ...]:
         ) from None
 
 
-def gather(required: dict[str, Values | xr.Dataset | None], **optional: Values | None) -> Case:
+def gather(
+    required: dict[str, Numbers | xr.Dataset | None], **optional: Numbers | None
+) -> CaseInputs:
     """If the first input is a result, it supplies the required ones that are left out."""
     given = _from_result(required)
     given |= {name: value for name, value in optional.items() if value is not None}
@@ -74,15 +76,15 @@ def gather(required: dict[str, Values | xr.Dataset | None], **optional: Values |
     arrays = {name: _labelled(value, shape) for name, value in given.items()}
     inputs = {name: array.variable for name, array in arrays.items()}
     axes = {str(dim): array[dim] for array in arrays.values() for dim in array.xindexes}
-    return Case(inputs, {**inputs, **axes})
+    return CaseInputs(inputs, {**inputs, **axes})
 
 
-def _from_result(required: dict[str, Values | xr.Dataset | None]) -> dict[str, Values]:
+def _from_result(required: dict[str, Numbers | xr.Dataset | None]) -> dict[str, Numbers]:
     first = next(iter(required.values()))
     if isinstance(first, xr.DataArray) and first.name in RESULTS.keys() - required.keys():
         raise InputError(f"{first.name} is one variable of a result. Pass the whole result.")
     result = first if isinstance(first, xr.Dataset) else xr.Dataset()
-    given: dict[str, Values] = {}
+    given: dict[str, Numbers] = {}
     for name, value in required.items():
         if value is not None and not isinstance(value, xr.Dataset):
             given[name] = value
@@ -93,7 +95,7 @@ def _from_result(required: dict[str, Values | xr.Dataset | None]) -> dict[str, V
     return given
 
 
-def _labelled(values: Values, shape: tuple[int, ...]) -> xr.DataArray:
+def _labelled(values: Numbers, shape: tuple[int, ...]) -> xr.DataArray:
     if isinstance(values, xr.DataArray):
         return values.reset_coords(drop=True)
     return xr.DataArray(np.broadcast_to(values, shape) if np.ndim(values) else values)

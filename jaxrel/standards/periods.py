@@ -43,7 +43,7 @@ def event_index(annual_beta: Any, load_rate: Any) -> Any:
 
 
 def period_of(name: Hashable, load_rate: Any = 1) -> str | None:
-    """In words, as in "50 years". It is None for what is neither a β nor a Pf."""
+    """The reference period in words, as in "50 years". None if `name` is no β or Pf."""
     if not _OF_THE_MODEL.fullmatch(str(name)):
         return next((period for k, period in _FIXED.items() if re.fullmatch(k, str(name))), None)
     rates = np.ravel(np.asarray(load_rate))
@@ -61,9 +61,8 @@ def with_periods(result: xr.Dataset, load_rate: Any = 1) -> xr.Dataset:
     """A copy in which each β and Pf states its period. One that does already is left as it is."""
     result = result.copy()
     for name, variable in result.variables.items():
-        is_ours = (
-            name in result.data_vars or name in _PARAMETERS
-        ) and "heading" not in variable.attrs
+        is_label = "heading" in variable.attrs
+        is_ours = (name in result.data_vars or name in _PARAMETERS) and not is_label
         if is_ours and ATTRIBUTE not in variable.attrs and (period := period_of(name, load_rate)):
             meaning = variable.attrs.get("long_name") or declared(str(name)).meaning
             if "year" not in variable.dims:

@@ -1,7 +1,11 @@
-"""The codes' targets as they are printed. β and Pf are each rounded, so neither is derived."""
+"""The limits of the codes' classes, and their targets as printed.
+
+β and Pf are each rounded in print, so neither is derived from the other.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 
 import numpy as np
 import xarray as xr
@@ -9,7 +13,66 @@ from numpy.typing import ArrayLike
 
 from jaxrel.errors import InputError, suggestion
 from jaxrel.quantities import describe
-from jaxrel.standards.limits import COST_CLASSES, LIMITS
+
+OUTSIDE = "outside"
+_ROUNDING = 1e-9  # a generated axis may hold 0.0010000000000000002 for 0.001
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Class i lies between edges i and i + 1. The first and the last edge are inside.
+
+    A value on an inner edge is in the class below it, unless that edge is in `starts_class`.
+    """
+
+    parameter: str
+    classes: tuple[str, ...]
+    edges: tuple[float, ...]
+    source: str
+    starts_class: tuple[float, ...] = ()
+
+    def class_of(self, values: np.ndarray) -> np.ndarray:
+        passed = np.zeros(values.shape, dtype=int)
+        for edge in self.edges:
+            starts = edge in (self.edges[0], *self.starts_class)
+            below, above = edge * (1 - _ROUNDING), edge * (1 + _ROUNDING)
+            passed += values >= below if starts else values > above
+        return np.asarray(np.array([OUTSIDE, *self.classes, OUTSIDE])[passed])
+
+    def why_outside(self, value: float) -> str:
+        return (
+            f"{describe(self.parameter).symbol} is {value:.6g}, outside the range of "
+            f"{self.edges[0]:g} to {self.edges[-1]:g} ({self.source})"
+        )
+
+
+COST_CLASSES = ("small", "normal", "large")
+
+LIMITS = MappingProxyType(
+    {
+        "fischer": Limits("c1_c0", COST_CLASSES, (1e-4, 1e-3, 1e-2, 1e-1), "Fischer et al. 2019"),
+        "steenbergen": Limits(
+            "c1_c0", COST_CLASSES, (0, 5e-4, 5e-3, np.inf), "Steenbergen et al. 2018"
+        ),
+        "consequence": Limits(
+            "h_c0",
+            ("minor", "moderate", "large"),
+            (0, 1, 4, 9),
+            "JCSS 2001, whose classes end at ρ = 1 + H/C0 = 10",
+            starts_class=(1, 4),
+        ),
+        "life-safety": Limits(
+            "k1", COST_CLASSES, (1e-5, 1e-4, 1e-3, 1e-2), "ISO 2394:2015", starts_class=(1e-4, 1e-3)
+        ),
+        "serviceability": Limits(
+            "cf_c0",
+            ("insignificant", "minor", "moderate", "great"),
+            (0, 0.01, 0.05, 0.2, 1),
+            "Way et al.",
+            starts_class=(0.01,),
+        ),
+    }
+)
 
 
 @dataclass(frozen=True)
@@ -90,10 +153,22 @@ LAXEST_PF = max(float(np.max(entry.pf)) for entry in _TABLES.values() if entry.p
 
 
 def table(name: str) -> xr.Dataset:
-    """A code's table: `beta`, and `pf` where the code prints it, with its title and source.
+    """A code's table of targets, as it is printed.
 
-    >>> table("jcss").beta.sel(cost_class="normal", consequence_class="moderate").item()
-    4.2
+    Args:
+        name: One of `TABLES`. For collapse: "jcss", "iso-life-safety", "en-1990" or "asce-7". For
+            serviceability: "en-1990-serviceability", "jcss-serviceability", "iso-serviceability"
+            or "way-serviceability".
+
+    Returns:
+        A Dataset of `beta`, and of `pf` where the code prints it, with the attributes `title` and
+        `source`. Targets are annual, except along an axis `years` and for the 50-year β of ASCE 7.
+
+    Example:
+        >>> table("jcss").beta.sel(cost_class="normal", consequence_class="moderate").item()
+        4.2
+        >>> table("en-1990").beta.sel(reliability_class="RC2", years=50).item()
+        3.8
     """
     if name not in _TABLES:
         raise InputError(f"there is no table {name!r}. {suggestion(name, _TABLES)}")

@@ -11,8 +11,7 @@ from jaxrel.errors import InputError
 from jaxrel.quiet import notices_held
 from jaxrel.standards.classes import classify, classify_life_safety, classify_serviceability
 from jaxrel.standards.inputs import as_numbers
-from jaxrel.standards.limits import LIMITS, OUTSIDE
-from jaxrel.standards.tables import table
+from jaxrel.standards.tables import LIMITS, OUTSIDE, table
 
 # EN 1990 describes its classes in words. Pairing them with those of JCSS is this project's choice.
 _RELIABILITY_CLASSES = {"minor": "RC1", "moderate": "RC2", "large": "RC3"}
@@ -20,7 +19,20 @@ _RELIABILITY_CLASSES = {"minor": "RC1", "moderate": "RC2", "large": "RC3"}
 
 @dataclass(frozen=True)
 class CodeTarget:
-    """`years` is the reference period. Outside a table `beta` is None, and `remark` says why."""
+    """What one code asks of one case.
+
+    Attributes:
+        code: The name of the code.
+        class_name: The class of the case in that code, or "outside" if its table has none.
+        beta: The target reliability index, or None outside the table.
+        years: The reference period of `beta`.
+        remark: How the class was chosen, or why the case is outside the table.
+
+    Example:
+        >>> jcss = code_targets(c1_c0=0.008, h_c0=3)[0]
+        >>> jcss.class_name, jcss.beta, jcss.years
+        ('normal cost, moderate consequence', 4.2, 1)
+    """
 
     code: str
     class_name: str
@@ -38,9 +50,31 @@ def code_targets(
     life: float | None = None,
     existing: bool | None = None,
 ) -> list[CodeTarget]:
-    """The targets for collapse: JCSS under both sets of limits, EN 1990, and ISO 2394 by `k1`.
+    """The codes' targets for the collapse of one structure.
 
-    `cov`, `life` and `existing` shift the class of Steenbergen et al., as in `classify`.
+    EN 1990 describes its classes in words. Pairing RC1, RC2 and RC3 with a minor, moderate and
+    large consequence is jaxrel's own choice, for comparison.
+
+    Args:
+        c1_c0: The relative cost of safety C1/C0.
+        h_c0: The relative cost of failure H/C0.
+        k1: The relative cost of saving a life. It adds the life-safety target of ISO 2394.
+        cov: The largest coefficient of variation of load and resistance. Like `life` and
+            `existing`, it shifts only the cost class of Steenbergen et al., as in `classify`.
+        life: The working life in years.
+        existing: Whether the structure exists already.
+
+    Returns:
+        A list of `CodeTarget`: JCSS by the cost classes of Fischer et al. and of Steenbergen et
+        al., EN 1990 for 1 and 50 years, and with `k1` ISO 2394 for life safety.
+
+    Example:
+        >>> for target in code_targets(c1_c0=0.008, h_c0=3):
+        ...     print(target.code, target.class_name, target.beta, target.years, sep=" | ")
+        JCSS, ISO 2394 | normal cost, moderate consequence | 4.2 | 1
+        JCSS, ISO 2394 | large cost, moderate consequence | 3.3 | 1
+        EN 1990 | RC2 | 4.7 | 1
+        EN 1990 | RC2 | 3.8 | 50
     """
     with _one_case(c1_c0=c1_c0, h_c0=h_c0, k1=k1, cov=cov, life=life, existing=existing):
         fischer = classify(c1_c0, h_c0)
@@ -62,9 +96,25 @@ def code_targets(
 def serviceability_targets(
     c1_c0: float, cf_c0: float, *, reversible: bool = False
 ) -> list[CodeTarget]:
-    """The targets for serviceability: Way et al., JCSS, ISO 2394:1998 and EN 1990.
+    """The codes' targets for one serviceability limit state.
 
-    The tables of JCSS and ISO are left out for a reversible limit state, which they do not cover.
+    Args:
+        c1_c0: The relative cost of safety C1/C0.
+        cf_c0: The relative cost of a serviceability failure C_F/C0.
+        reversible: Whether the limit state is reversible. JCSS and ISO do not cover that, and are
+            then left out.
+
+    Returns:
+        A list of `CodeTarget`: Way et al., JCSS, ISO 2394:1998, and EN 1990 for 1 and 50 years.
+
+    Example:
+        >>> for target in serviceability_targets(c1_c0=0.005, cf_c0=0.03):
+        ...     print(target.code, target.beta, target.years, sep=" | ")
+        Way et al. (a proposal) | 2.9 | 1
+        JCSS | 1.7 | 1
+        ISO 2394:1998 | 2.9 | 1
+        EN 1990 | 2.9 | 1
+        EN 1990 | 1.5 | 50
     """
     with _one_case(c1_c0=c1_c0, cf_c0=cf_c0):
         way = classify_serviceability(c1_c0, cf_c0, reversible=reversible)
@@ -79,10 +129,8 @@ def serviceability_targets(
     kind = "reversible" if reversible else "irreversible"
     remark = "as quoted by Way et al." if reversible else "whatever the costs"
     by_years = table("en-1990-serviceability").beta.sel(limit_state=kind).to_series()
-    return [
-        *targets,
-        *(CodeTarget("EN 1990", kind, beta, years, remark) for years, beta in by_years.items()),
-    ]
+    targets += [CodeTarget("EN 1990", kind, beta, n, remark) for n, beta in by_years.items()]
+    return targets
 
 
 @contextmanager
@@ -115,9 +163,8 @@ def _eurocode(consequence: str, h_c0: float) -> list[CodeTarget]:
     printed = table("en-1990").beta
     if consequence == OUTSIDE:
         reason = LIMITS["consequence"].why_outside(float(h_c0))
-        return [
-            CodeTarget("EN 1990", OUTSIDE, None, n, reason) for n in printed.years.values.tolist()
-        ]
+        periods = printed.years.values.tolist()
+        return [CodeTarget("EN 1990", OUTSIDE, None, years, reason) for years in periods]
     name = _RELIABILITY_CLASSES[consequence]
     remark = f"jaxrel's pairing with a {consequence} consequence; the code classes by use"
     by_years = printed.sel(reliability_class=name).to_series()

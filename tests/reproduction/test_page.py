@@ -9,9 +9,15 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from jaxrel.reports.reproduction.comparison import Comparison, Pair, compare, published
 from jaxrel.reports.reproduction.page import render
-from jaxrel.reports.reproduction.section import Picture, Section
+from jaxrel.reports.reproduction.section import (
+    Comparison,
+    Pair,
+    Picture,
+    Section,
+    compare,
+    published,
+)
 
 
 def pair(printed, computed, is_index=False, labels=()):

@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 import jaxrel
 from jaxrel import Status
 from jaxrel.reports.reproduction import run
-from jaxrel.reports.reproduction.comparison import published
-from jaxrel.reports.reproduction.section import Picture, Section
+from jaxrel.reports.reproduction.section import Picture, Section, published
 
 
 def small(status=Status.OK):

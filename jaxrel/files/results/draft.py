@@ -18,7 +18,8 @@ from jaxrel.files.results.tiling import Region, Tiling
 class Draft(ABC):
     """A process may die at any point of `write`, and every tile written before is still whole.
 
-    A `template` is the result with any values. Its dimensions beyond the grid's are never cut.
+    A `template` has the layout of the result, and its values are ignored. Only the grid's
+    dimensions are cut into tiles.
     """
 
     path: Path
@@ -54,7 +55,7 @@ class Draft(ABC):
 
 
 def frame_of(template: xr.Dataset) -> xr.Dataset:
-    """All but the results. Their attributes say which variables are coordinates."""
+    """The coordinates and attributes alone. `attributes_of` links each result to them."""
     return without_fill_on_axes(template.drop_vars(list(template.data_vars))).reset_coords()
 
 
@@ -69,7 +70,7 @@ def without_fill_on_axes(result: xr.Dataset) -> xr.Dataset:
 
 def attributes_of(variable: xr.DataArray) -> dict[str, Any]:
     names = sorted(str(name) for name in variable.coords if name not in variable.dims)
-    # CF parts the names by spaces, so a name with a space in it cannot be among them.
+    # CF separates the names by spaces, so a name with a space in it cannot be among them.
     listed = " ".join(name for name in names if len(name.split()) == 1)
     return variable.attrs | ({"coordinates": listed} if listed else {})
 

@@ -1,26 +1,36 @@
-"""Writing a whole result, and opening one."""
+"""Saving a whole result, and opening one. An existing file is replaced only by a complete one."""
 
 import os
 import re
+import shutil
+import tempfile
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+import numpy as np
 import xarray as xr
 
 from jaxrel.errors import InputError
 from jaxrel.files.results.draft import without_fill_on_axes
-from jaxrel.files.results.lazy import open_lazily
-from jaxrel.files.results.names import with_portable_names
+from jaxrel.files.results.lazy import close_handles, open_lazily
 from jaxrel.files.results.netcdf_draft import as_os_error, check_dimensions
-from jaxrel.files.results.replacing import check_writable, replacing
-from jaxrel.files.results.rows import write_rows
-from jaxrel.files.results.zarr_draft import writing_zarr
+from jaxrel.files.results.tiling import Tiling
+from jaxrel.files.results.zarr_draft import with_portable_names, writing_zarr
+from jaxrel.files.tables import write_csv
+
+if TYPE_CHECKING:
+    import pandas
 
 FORMAT_VERSION = 1
 RESULT_SUFFIXES = (".nc", ".zarr")
 
-CSV_GROWTH = 5  # digits for bytes, and every row repeats the parameters
+# A CSV is about this many times larger: numbers become text, and rows repeat the parameters.
+CSV_GROWTH = 5
+_VALUES_AT_ONCE = 2**20
 
-_LITTER = re.compile(
+_SYSTEM_FILE = re.compile(
     r"(?i)\._.*|\.DS_Store|\.directory|\.(nfs|fuse_hidden|smbdelete)\w+|Thumbs\.db|desktop\.ini"
     r"|@eaDir|\.ipynb_checkpoints"
 )
@@ -31,14 +41,13 @@ def check_output(path: Path, size: int = 0) -> None:
     suffix = path.suffix.lower()
     if suffix not in (*RESULT_SUFFIXES, ".csv"):
         raise InputError(f"{path}: the output's name must end in .nc, .csv or .zarr.")
-    is_zarr = suffix == ".zarr" and any(path.glob("zarr.json"))
-    if (
-        path.is_dir()
-        and not is_zarr
-        and (suffix != ".zarr" or not all(map(is_litter, path.iterdir())))
-    ):
+    if path.is_dir() and not (suffix == ".zarr" and _is_store_or_empty(path)):
         raise InputError(f"{path} is a folder that jaxrel did not write. Choose another name.")
     check_writable(path, size * (CSV_GROWTH if suffix == ".csv" else 1))
+
+
+def _is_store_or_empty(folder: Path) -> bool:
+    return any(folder.glob("zarr.json")) or all(map(is_system_file, folder.iterdir()))
 
 
 def partial_folder(path: Path) -> Path:
@@ -47,9 +56,9 @@ def partial_folder(path: Path) -> Path:
     return path.with_name(f"{path.name}.partial")
 
 
-def is_litter(entry: Path) -> bool:
-    """Whether a file manager or a file system left it, unasked."""
-    return _LITTER.fullmatch(entry.name) is not None
+def is_system_file(entry: Path) -> bool:
+    """Whether a file manager or a file system made it, as with .DS_Store."""
+    return _SYSTEM_FILE.fullmatch(entry.name) is not None
 
 
 def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
@@ -57,10 +66,17 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
     Args:
         result: What `sweep`, `run` or `calibrate` gave, or a part of it.
-        path: A name that ends in .nc, .zarr or .csv.
+        path: A name that ends in .nc, .zarr or .csv. A CSV has a row for each cell, and
+            `open_result` cannot read it back.
+
+    Returns:
+        None.
 
     Example:
-        `save(result.sel(v_r=0.2), "slice.csv")`
+        >>> import jaxrel
+        >>> save(jaxrel.sweep(h_c0=[1, 3]), "targets.csv")
+        >>> len(Path("targets.csv").read_text().splitlines())  # the header and two cells
+        3
     """
     path = Path(path)
     check_output(path, result.nbytes)
@@ -69,14 +85,13 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
             case ".nc":
                 check_dimensions(result)
                 with as_os_error():
-                    without_fill_on_axes(_with_plain_text(result)).to_netcdf(
-                        draft, engine="netcdf4"
-                    )
+                    plain = without_fill_on_axes(_with_plain_text(result))
+                    plain.to_netcdf(draft, engine="netcdf4")
             case ".zarr":
                 with writing_zarr():
                     with_portable_names(without_fill_on_axes(result)).to_zarr(draft)
             case _:
-                write_rows(result, draft)
+                _write_rows(result, draft)
 
 
 def _with_plain_text(result: xr.Dataset) -> xr.Dataset:
@@ -100,7 +115,11 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
         it gives its own values or raises an InputError. Its `load()` reads them all now.
 
     Example:
-        `open_result("map.nc").beta_opt.sel(v_r=0.2)`
+        >>> import jaxrel
+        >>> save(jaxrel.sweep(h_c0=[1, 3]), "targets.nc")
+        >>> with open_result("targets.nc") as result:
+        ...     round(result.beta_opt.sel(h_c0=3).item(), 2)
+        3.81
     """
     path = Path(path)
     if not path.exists() and partial_folder(path).exists():
@@ -126,3 +145,87 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
 def with_labels(result: xr.Dataset) -> xr.Dataset:
     """A label with a space in its name comes back from a file as a variable, not a coordinate."""
     return result.set_coords([k for k, v in result.data_vars.items() if "heading" in v.attrs])
+
+
+def _write_rows(result: xr.Dataset, path: Path) -> None:
+    """Piece by piece: every row repeats the parameters, so the table is many times the result."""
+    dims = max((variable.dims for variable in result.data_vars.values()), key=len)
+    shape = tuple(max(1, result.sizes[dim]) for dim in dims)
+    numbered = {dim: np.arange(result.sizes[dim]) for dim in dims if dim not in result.coords}
+    result = result.assign_coords(numbered)
+    pieces = Tiling.sharing(shape, (), max(1, _VALUES_AT_ONCE // len(result.variables)), 1)
+    for number in range(pieces.count):
+        piece = result.isel(dict(zip(dims, pieces.region(number), strict=True)))
+        write_csv(_table(piece, dims), path, append=number > 0)
+
+
+def _table(result: xr.Dataset, dims: tuple[Hashable, ...]) -> "pandas.DataFrame":
+    """What varies, then the results with flags as words, then what is fixed."""
+    import pandas
+
+    varying = [name for name in result.coords if result[name].ndim and name not in dims]
+    fixed = [name for name in result.coords if not result[name].ndim]
+    sizes = {dim: result.sizes[dim] for dim in dims}
+    columns = {}
+    for name in (*dims, *varying, *result.data_vars, *fixed):
+        variable = result.variables[name]
+        values = variable.set_dims(sizes).values.ravel()
+        if name in result.data_vars and (meanings := variable.attrs.get("flag_meanings")):
+            values = np.array(meanings.split(), object)[values]
+        heading = variable.attrs.get("heading", name)
+        columns[name if heading in result.variables or heading in columns else heading] = values
+    return pandas.DataFrame(columns)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A place to write to, which takes the name `path` once the block ends without an error."""
+    path = path.resolve()
+    try:
+        with tempfile.TemporaryDirectory(prefix=".jaxrel-", dir=path.parent) as folder:
+            draft = Path(folder, path.name)
+            yield draft
+            put_in_place(draft, path)
+    except OSError as error:
+        raise InputError(f"{path} could not be written: {error.strerror or error}.") from None
+
+
+def put_in_place(draft: Path, path: Path) -> None:
+    """A folder cannot be renamed over anything, so what was there is left beside the draft."""
+    if path.exists() and (path.is_dir() or draft.is_dir()):
+        old = draft.with_name(f"{draft.name}.old")
+        _move(path, old, path)
+        try:
+            _move(draft, path, path)
+        except BaseException:
+            old.rename(path)
+            raise
+    else:
+        _move(draft, path, path)
+
+
+def _move(source: Path, target: Path, output: Path) -> None:
+    """Windows moves nothing that is open, so there the Datasets that read `output` let go of it."""
+    try:
+        source.replace(target)
+    except PermissionError:
+        close_handles(output)
+        try:
+            source.replace(target)
+        except PermissionError as error:
+            reason = f"{error.strerror}, as when it is open in another program"
+            raise PermissionError(error.errno, reason) from None
+
+
+def check_writable(path: Path, size: int = 0) -> None:
+    folder = path.resolve().parent
+    if not folder.is_dir():
+        raise InputError(f"{path}: the folder {path.parent} does not exist. Create it first.")
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"{path}: you may not write to {path.parent}. Choose another folder.")
+    if size > (free := shutil.disk_usage(folder).free):
+        raise InputError(
+            f"{path} needs about {size / 2**30:,.1f} GiB, but its disk has {free / 2**30:,.1f} GiB "
+            "free. Take fewer values on an axis, store less (--only, --float32), or write to "
+            "another disk."
+        )

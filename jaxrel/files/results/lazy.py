@@ -13,7 +13,7 @@ from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 from xarray.core import indexing
 
 from jaxrel.errors import InputError
-from jaxrel.files.results.names import with_original_names
+from jaxrel.files.results.zarr_draft import with_original_names
 from jaxrel.quiet import others_silenced
 
 
@@ -106,7 +106,7 @@ class _CheckedArray(BackendArray):
 
 
 def _netcdf_store(version: _Version) -> NetCDF4DataStore:
-    """xarray would share a handle among all that have one path. Here they need one version."""
+    """xarray shares a handle among Datasets of one path. Here the version must match too."""
     for handle, earlier in _open_handles():
         if earlier.path == version.path and earlier.is_overwritten:
             handle.close()  # or HDF5, which goes by the inode, would reuse its old metadata

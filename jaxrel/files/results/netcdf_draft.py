@@ -50,7 +50,7 @@ class NetcdfDraft(Draft):
             yield replace(self, file=file)
 
     def write(self, region: Region, arrays: Mapping[str, np.ndarray]) -> None:
-        with _library():
+        with _netcdf_lock():
             for name, array in arrays.items():
                 _uncached(self.file, name)[(*region, ...)] = array
             self.file.sync()
@@ -73,7 +73,7 @@ class NetcdfDraft(Draft):
         with _kept_open(self.path, "r") as source, _kept_open(packed, "r+") as target:
             for region, name in itertools.product(regions, map(str, template.data_vars)):
                 tile = (*region, ...)
-                with _library():
+                with _netcdf_lock():
                     _uncached(target, name)[tile] = _uncached(source, name)[tile]
         flush(packed)
         return packed
@@ -110,16 +110,16 @@ def check_dimensions(result: xr.Dataset) -> None:
 
 @contextmanager
 def _opened(path: Path, mode: Any) -> Iterator[Any]:
-    with _kept_open(path, mode) as file, _library():
+    with _kept_open(path, mode) as file, _netcdf_lock():
         yield file
 
 
 @contextmanager
 def _kept_open(path: Path, mode: Any) -> Iterator[Any]:
-    """Other threads may use netCDF meanwhile, so each use of the file needs `_library`."""
+    """Other threads may use netCDF meanwhile, so each use of the file needs `_netcdf_lock`."""
     import netCDF4
 
-    with _library():
+    with _netcdf_lock():
         try:
             file = netCDF4.Dataset(path, mode)
         except OSError:
@@ -134,12 +134,12 @@ def _kept_open(path: Path, mode: Any) -> Iterator[Any]:
     try:
         yield file
     finally:
-        with _library():
+        with _netcdf_lock():
             file.close()
 
 
 @contextmanager
-def _library() -> Iterator[None]:
+def _netcdf_lock() -> Iterator[None]:
     """HDF5 is not thread-safe, and this is the lock that xarray's readers take."""
     with NETCDF4_PYTHON_LOCK, as_os_error():
         yield

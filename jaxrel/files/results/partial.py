@@ -20,19 +20,19 @@ from filelock import FileLock, Timeout
 
 from jaxrel.errors import InputError
 from jaxrel.files.results.draft import Draft, flush
-from jaxrel.files.results.files import FORMAT_VERSION, is_litter, partial_folder
+from jaxrel.files.results.files import FORMAT_VERSION, is_system_file, partial_folder, put_in_place
 from jaxrel.files.results.netcdf_draft import NetcdfDraft
-from jaxrel.files.results.replacing import put_in_place
 from jaxrel.files.results.tiling import Tiling
 from jaxrel.files.results.zarr_draft import ZarrDraft
 
 Record = dict[str, Any]
 
-# The releases whose runs this one finishes: its numbers are theirs, but for `large/corrections.py`.
-_SAME_NUMBERS = ("0.1.0",)
+# Earlier releases whose runs this one can finish. They give the same numbers, apart from the
+# differences that `solvers/grid/streaming/corrections.py` lists.
+_RESUMABLE_RELEASES = ("0.1.0",)
 _LOCK, _MANIFEST, _JOURNAL = "lock", "run.json", "tiles.jsonl"
 _OWN_NAME = re.compile(r"lock|run\.json|tiles\.jsonl|draft-[-\da-f]+(\.\w+)?")
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)  # netCDF's errors come as EIO
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)  # netCDF's errors come as EIO
 _AFRESH = "start afresh with --restart (restart=True in Python)"
 
 
@@ -54,7 +54,7 @@ class PartialRun:
 
     @property
     def corrections(self) -> list[str]:
-        """The names of those that its tiles have. `resume` tells of a damaged manifest."""
+        """The corrections that its tiles include. A damaged manifest is left to `resume`."""
         with suppress(OSError, ValueError, LookupError, TypeError):
             return list(map(str, json.loads((self.folder / _MANIFEST).read_bytes())["corrections"]))
         return []
@@ -75,7 +75,7 @@ class PartialRun:
         return draft
 
     def next_draft(self, study: str, template: xr.Dataset, present: Draft) -> Draft:
-        """An empty draft beside the present one. It counts for nothing until `switch_to`."""
+        """An empty draft beside the present one. `resume` ignores it until `switch_to`."""
         self._remove_drafts_but(present)
         draft = self._draft(study, present.tiling, present.compress)
         draft.create(template)
@@ -94,7 +94,7 @@ class PartialRun:
 
     def _remove_drafts_but(self, kept: Draft) -> None:
         for entry in set(self.folder.glob("draft-*")) - {kept.path}:
-            (shutil.rmtree if entry.is_dir() else Path.unlink)(entry)
+            _delete(entry)
 
     def _write_manifest(self, draft: Draft, study: str, corrections: Sequence[str]) -> None:
         manifest = {
@@ -129,7 +129,7 @@ class PartialRun:
         return draft, kept
 
     def record(self, tile: int, facts: Mapping[str, Any]) -> None:
-        # The break comes first, so that a line that was cut off cannot spoil the next.
+        # The line break comes first, so that a line that was cut off cannot spoil the next.
         with (self.folder / _JOURNAL).open("a", encoding="utf-8") as journal:
             journal.write("\n" + json.dumps({"tile": tile, **facts}))
 
@@ -138,15 +138,15 @@ class PartialRun:
         self.clear()
 
     def clear(self) -> None:
-        (self.folder / _JOURNAL).unlink(missing_ok=True)  # first, as it vouches for the rest
+        (self.folder / _JOURNAL).unlink(missing_ok=True)  # first: it says that tiles are done
         for entry in list(self.folder.iterdir()):
             if _is_own(entry) and entry.name != _LOCK:
                 _delete(entry)
 
     def remove(self) -> None:
-        """As far as it can. A file that the user has put there stays, and the folder with it."""
+        """Delete what can be deleted. A file of the user's stays, and so does the folder."""
         for entry in list(self.folder.iterdir()):
-            if _is_own(entry) or is_litter(entry):
+            if _is_own(entry) or is_system_file(entry):
                 with suppress(OSError):
                     _delete(entry)
 
@@ -163,7 +163,7 @@ class PartialRun:
 
     def _check_same(self, manifest: Record, study: str) -> None:
         release = manifest["jaxrel_version"]
-        is_known = release in (version("jaxrel"), *_SAME_NUMBERS)
+        is_known = release in (version("jaxrel"), *_RESUMABLE_RELEASES)
         if manifest["format_version"] > FORMAT_VERSION or not is_known:
             raise InputError(
                 f"{self.folder} holds an unfinished run of jaxrel {release}, whose numbers may "
@@ -194,7 +194,7 @@ def claimed(output: Path) -> Iterator[PartialRun]:
             f"{output} is being written by another run. Wait for that, or choose another output."
         ) from None
     except OSError as error:
-        action = "Make room" if error.errno in _NO_ROOM else "Put that right"
+        action = "Make room" if error.errno in _DISK_FULL else "Put that right"
         remedy = f" {action}, and the same run goes on from there." if run.has_work else ""
         reason = error.strerror or error
         raise InputError(f"{output} could not be written: {reason}.{remedy}") from None
@@ -208,7 +208,7 @@ def _check_own(folder: Path) -> None:
     if not folder.exists() or (folder / _MANIFEST).is_file():
         return
     for entry in folder.iterdir() if folder.is_dir() else [folder]:
-        if not (_is_own(entry) or is_litter(entry)):
+        if not (_is_own(entry) or is_system_file(entry)):
             raise InputError(f"{entry} is in the way, and jaxrel did not write it. Move it.")
 
 

@@ -19,7 +19,10 @@ class Tiling:
     def sharing(
         cls, shape: Shape, curve_axes: Collection[int], most_cells: int, most_curves: int
     ) -> "Tiling":
-        """The axes along which cells share a curve are cut last, wherever they stand."""
+        """Tiles within both limits, in which as many cells as possible share a curve β(p).
+
+        The curve changes along `curve_axes`, so a tile takes in the other axes first.
+        """
         backwards = range(len(shape) - 1, -1, -1)
         tile = _fitted(shape, (axis for axis in backwards if axis not in curve_axes), most_cells)
         most_curves = min(most_curves, most_cells // math.prod(tile.values()))

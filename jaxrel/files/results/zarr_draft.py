@@ -1,21 +1,31 @@
-"""A zarr store in which each tile has files of its own, so that many processes can write to it."""
+"""A zarr store in which each tile has files of its own, so that many processes can write to it.
+
+Each variable is a folder, so its name must suit the file systems of all platforms.
+"""
 
 import asyncio
 import json
+import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from jaxrel.files.results.draft import Draft, attributes_of, flush, frame_of
-from jaxrel.files.results.names import folder_names, with_portable_names
 from jaxrel.files.results.tiling import Region
 from jaxrel.quiet import others_silenced
 
 _SETTLING_SECONDS = 30
+_ATTRIBUTE = "original_names"
+
+# What Windows forbids in a name, at its end and as its stem, and the names that zarr keeps.
+_FORBIDDEN = re.compile(r'[<>:"/\\|?*\x00-\x1f]|[. ]$')
+_RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\.|$)|zarr\.json$|__")
 
 
 class ZarrDraft(Draft):
@@ -78,7 +88,7 @@ class ZarrDraft(Draft):
 
     @cached_property
     def _folder_names(self) -> dict[str, str]:
-        """As the store has them, since an earlier release may have begun it."""
+        """Read from the store, since an earlier release may have named the folders otherwise."""
         return folder_names(json.loads((self.path / "zarr.json").read_bytes())["attributes"])
 
 
@@ -97,3 +107,51 @@ def writing_zarr() -> Iterator[None]:
     except OSError:
         sync(settle())
         raise
+
+
+def with_portable_names(result: xr.Dataset) -> xr.Dataset:
+    """Rename what cannot be a folder, and list the changes in an attribute.
+
+    Where names differ only in letter case, a data variable keeps its name before a coordinate.
+    """
+    names = list(dict.fromkeys(map(str, [*result.data_vars, *result.dims, *result.coords])))
+    in_use, kept, changed = set(map(_folded, names)), set(), {}
+    for name in names:
+        portable = _FORBIDDEN.sub("_", name)
+        portable = f"x{portable}" if _RESERVED.match(portable) else portable
+        if portable == name and _folded(name) not in kept:
+            kept.add(_folded(name))
+            continue
+        while _folded(portable) in in_use:
+            portable += "_"
+        in_use.add(_folded(portable))
+        changed[name] = portable
+    if not changed:
+        return result
+    return _renamed(result, changed).assign_attrs({_ATTRIBUTE: json.dumps(changed)})
+
+
+def with_original_names(stored: xr.Dataset) -> xr.Dataset:
+    if not (changed := folder_names(stored.attrs)):
+        return stored
+    present = {*stored.variables, *stored.dims}
+    result = _renamed(stored, {new: old for old, new in changed.items() if new in present})
+    result.attrs = {key: value for key, value in stored.attrs.items() if key != _ATTRIBUTE}
+    return result
+
+
+def folder_names(attributes: Mapping[Any, Any]) -> dict[str, str]:
+    """From a store's attributes, the folder of each variable that is not under its own name."""
+    names: dict[str, str] = json.loads(attributes.get(_ATTRIBUTE, "{}"))
+    return names
+
+
+def _renamed(result: xr.Dataset, names: Mapping[str, str]) -> xr.Dataset:
+    result = result.rename(names)
+    for variable in result.variables.values():
+        variable.encoding.pop("coordinates", None)  # it lists the names as they were
+    return result
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFD", name).casefold()

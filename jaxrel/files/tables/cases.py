@@ -1,7 +1,6 @@
 """A table of cases: columns that set parameters, and columns that label the rows."""
 
 import re
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,17 +10,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxrel.errors import InputError, JaxrelWarning
+from jaxrel.errors import InputError, warn
 from jaxrel.files.tables.headings import ParameterNames
 from jaxrel.files.tables.layout import tidy
 from jaxrel.files.tables.reading import read_table
 from jaxrel.files.tables.table import Table, place
-from jaxrel.files.tables.writing import restored
+from jaxrel.files.tables.writing import unescape_formula
 
 if TYPE_CHECKING:
     import pandas
 
-# What programs print, and so what a number can stand for: not 007, 1.10, 1e3 or 16 digits.
+# A label becomes a number only if it is written as a program would print that number. So 007,
+# 1.10, 1e3 and integers of 16 digits stay text.
 _INTEGER = r"-?(?:[1-9][0-9]{0,14}+|0)"
 _FRACTION = r"(?:[.,][0-9]++)?[eE][+-][0-9]{1,3}|[.,](?:[0-9]++(?<!0)|0)"
 _DECIMAL = rf"(?:-?(?:[1-9][0-9]{{0,15}}+|0)(?:{_FRACTION})|{_INTEGER})"
@@ -57,7 +57,7 @@ def read_cases(path: Path, parameters: Collection[str]) -> Cases:
     headings = names.assign(table.columns, table.source)
     values = {name: table.numbers(heading) for name, heading in headings.items()}
     others = [heading for heading in table.columns if heading not in headings.values()]
-    labels = {restored(heading): _label(table, heading) for heading in others}
+    labels = {unescape_formula(heading): _label(table, heading) for heading in others}
     _warn_of_summary(table, others)
     return Cases(values, labels, table.source, headings, table.lines, table.separator)
 
@@ -85,10 +85,9 @@ def cases_from_columns(
 def _warn_of_summary(table: Table, label_headings: list[str]) -> None:
     for heading in label_headings:
         if _SUMMARY.fullmatch(last := table.columns[heading][-1]):
-            warnings.warn(
+            warn(
                 f"{table.place(heading, -1)} is {last!r}, and its row is read as a case. "
                 "If it only sums up the others, remove it.",
-                JaxrelWarning,
                 stacklevel=3,
             )
 
@@ -100,7 +99,7 @@ def _label(table: Table, heading: str) -> np.ndarray:
         with suppress(InputError):
             numbers = table.numbers(heading)
             return numbers.astype(np.int64) if _ALL_INTEGERS.fullmatch(joined) else numbers
-    return np.array([restored(cell) for cell in cells] if "'" in joined else cells, object)
+    return np.array([unescape_formula(cell) for cell in cells] if "'" in joined else cells, object)
 
 
 def _plain_label(column: np.ndarray) -> np.ndarray:

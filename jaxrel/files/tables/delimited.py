@@ -2,13 +2,12 @@
 
 import csv
 import re
-import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxrel.errors import InputError, JaxrelWarning
+from jaxrel.errors import InputError, warn
 from jaxrel.files.tables import layout
 from jaxrel.files.tables.layout import IsKnown
 from jaxrel.files.tables.table import Table
@@ -19,7 +18,10 @@ _Columns = list[list[str] | np.ndarray]
 
 
 class _Head(NamedTuple):
-    """The top of a file as one separator splits it. The best has the highest `merit`."""
+    """The top of a file as one separator splits it. The separator of highest `merit` is used.
+
+    `merit` is the count of known headings, whether most rows fit the header, and its width.
+    """
 
     merit: tuple[int, bool, int]
     separator: str
@@ -115,8 +117,7 @@ def _rows(lines: list[str], head: _Head, source: str) -> Iterator[tuple[int, lis
                 misfit = f"{source}: line {line} has {len(row)} cells, but the header has {width}."
                 _refuse_shifted(row, head, misfit)
                 if len(row) < width and not has_warned:
-                    message = f"{misfit} The last cells of such rows are taken as empty."
-                    warnings.warn(message, JaxrelWarning, stacklevel=2)
+                    warn(f"{misfit} The last cells of such rows are taken as empty.")
                     has_warned = True
                 yield line, (row + [""] * width)[:width]
             line = head.header_line + reader.line_num + 1

@@ -2,12 +2,11 @@
 
 import re
 import unicodedata
-import warnings
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
-from jaxrel.errors import InputError, JaxrelWarning
+from jaxrel.errors import InputError, warn
 from jaxrel.quantities import RESULTS
 from jaxrel.quantities.calibration import declared
 
@@ -65,10 +64,9 @@ class ParameterNames:
                         "Remove or rename one."
                     )
             elif near := " or ".join(self._nearest(heading)[:_MOST_SUGGESTED]):
-                warnings.warn(
+                warn(
                     f"{source}: the column {heading} is only a label, and does not set {near}. "
                     "If it should, give it that heading.",
-                    JaxrelWarning,
                     stacklevel=3,
                 )
         return assigned

@@ -1,13 +1,12 @@
 """Where a table's header is, and which of the cells under it belong to the table."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from jaxrel.errors import InputError, JaxrelWarning
+from jaxrel.errors import InputError, warn
 from jaxrel.files.tables.table import Table
 
 IsKnown = Callable[[str], bool]
@@ -77,7 +76,7 @@ def whole_header(
 
 def _warn_unread(source: str, what: str, remedy: str) -> None:
     message = f"{source}: {what} stands above the header, and is not read. To use it, {remedy}."
-    warnings.warn(message, JaxrelWarning, stacklevel=3)
+    warn(message, stacklevel=3)
 
 
 def check_size(source: str, rows: int, columns: int) -> None:

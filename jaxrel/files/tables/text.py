@@ -2,10 +2,9 @@
 
 import codecs
 import re
-import warnings
 from pathlib import Path
 
-from jaxrel.errors import InputError, JaxrelWarning
+from jaxrel.errors import InputError, warn
 
 MAX_BYTES = 1_000_000_000
 
@@ -88,10 +87,8 @@ def _decode_code_page(data: bytes, first_odd_byte: int, path: Path) -> str:
     text = data.decode(f"cp{page}", "replace")
     start = text.rfind("\n", 0, first_odd_byte) + 1
     excerpt = text[max(start, first_odd_byte - 20) : first_odd_byte + 20].splitlines()[0]
-    warnings.warn(
+    warn(
         f"{path} is not UTF-8, and is read as Windows-{page} ({script}): line {line} has "
-        f"{excerpt!r}. If that is wrong, save the file as UTF-8.",
-        JaxrelWarning,
-        stacklevel=2,
+        f"{excerpt!r}. If that is wrong, save the file as UTF-8."
     )
     return text

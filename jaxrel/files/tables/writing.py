@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import pandas
 
+# What a spreadsheet would run as a formula is written after an apostrophe. Text that already
+# starts with apostrophes gets one more, so that reading can always take one off.
+_FORMULA = re.compile(r"['\s]*[=+\-@＝＋－＠]")
 # A spreadsheet may split a line at these too, and run what follows as a formula.
 _OTHER_SEPARATORS = re.compile("[;\t|]")
 
@@ -18,11 +21,11 @@ def write_csv(frame: "pandas.DataFrame", path: Path, *, append: bool = False) ->
     With `append`, the rows go under those that are there, without a header.
     """
     safe = frame.reset_index(drop=not any(frame.index.names))
-    header = [harmless(str(heading)) for heading in safe.columns]
+    header = [escape_formula(str(heading)) for heading in safe.columns]
     texts = list(header)
     for position, dtype in enumerate(safe.dtypes):
         if dtype.kind not in "iufbMm":
-            safe.isetitem(position, safe.iloc[:, position].map(_harmless_cell))
+            safe.isetitem(position, safe.iloc[:, position].map(_escaped_cell))
             texts += map(str, safe.iloc[:, position].unique())
     needs_quotes = _OTHER_SEPARATORS.search("".join(texts))
     safe.to_csv(
@@ -35,20 +38,16 @@ def write_csv(frame: "pandas.DataFrame", path: Path, *, append: bool = False) ->
     )
 
 
-def _harmless_cell(cell: object) -> object:
+def _escaped_cell(cell: object) -> object:
+    if not isinstance(cell, str):
+        return cell
     # A lone carriage return would go unquoted, and start a new row.
-    return (
-        harmless(cell.replace("\r\n", "\n").replace("\r", "\n")) if isinstance(cell, str) else cell
-    )
+    return escape_formula(cell.replace("\r\n", "\n").replace("\r", "\n"))
 
 
-# Text that has such apostrophes already gets one more, so that reading can always take one off.
-_FORMULA = re.compile(r"['\s]*[=+\-@＝＋－＠]")
-
-
-def harmless(text: str) -> str:
+def escape_formula(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) else text
 
 
-def restored(text: str) -> str:
+def unescape_formula(text: str) -> str:
     return text.removeprefix("'") if _FORMULA.match(text) else text

@@ -11,25 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from jaxrel.quantities.calibration import declared, fitted_names
-from jaxrel.reports.plotting import labels, scales
+from jaxrel.reports.plotting import labels, scales, style
 from jaxrel.reports.plotting.marks import say_empty
-from jaxrel.reports.plotting.style import (
-    BLUE,
-    COLOUR_MAP,
-    COLOURS,
-    GREY,
-    INK,
-    ORANGE,
-    RED,
-    add_grid,
-    add_legend,
-    figure_of,
-    new_figure,
-)
 from jaxrel.status import Status
 
 _MOST_ROWS, _MOST_ENTRIES, _MOST_HISTORIES, _MOST_PANELS = 30, 12, 200, 4
-_STAGES = {"before": ("_start", ORANGE), "after": ("", BLUE)}
+_STAGES = {"before": ("_start", style.ORANGE), "after": ("", style.BLUE)}
 
 
 def plot_calibration(result: xr.Dataset) -> Figure:
@@ -39,7 +26,7 @@ def plot_calibration(result: xr.Dataset) -> Figure:
     if result.status.ndim:
         figure = _draw_sweep(result, "loss" if is_classes else "beta_mean")
     else:
-        figure = new_figure(13 if is_classes else 10, 4.6)
+        figure = style.new_figure(13 if is_classes else 10, 4.6)
         first, second, *third = figure.subplots(1, 3 if is_classes else 2)
         _draw_convergence(first, result)
         if is_classes:
@@ -79,7 +66,7 @@ def _draw_convergence(ax: Axes, result: xr.Dataset) -> None:
     histories = result.loss_history.transpose(..., "step").values.reshape(result.status.size, -1)
     has_failed = result.loss.isnull().values.ravel()
     for cell in range(0, len(histories), -(-len(histories) // _MOST_HISTORIES)):
-        colour = RED if has_failed[cell] else BLUE
+        colour = style.RED if has_failed[cell] else style.BLUE
         ax.plot(histories[cell], ".-" if len(histories) == 1 else "-", color=colour, linewidth=1)
     if scales.wants_log(result.loss_history):
         ax.set_yscale("log")
@@ -91,7 +78,7 @@ def _draw_convergence(ax: Axes, result: xr.Dataset) -> None:
     ax.set_title(labels.joined(outcomes, 50), fontsize="small")
     ax.set(xlabel="step", ylabel="loss")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    add_grid(ax)
+    style.add_grid(ax)
 
 
 def _draw_cases(ax: Axes, result: xr.Dataset) -> None:
@@ -101,40 +88,39 @@ def _draw_cases(ax: Axes, result: xr.Dataset) -> None:
         (legend[stage],) = ax.plot(result[f"beta{suffix}"], rows, "o", color=colour)
     if result.attrs["aim"] == "target" and "beta_target" in result.coords:
         targets = np.broadcast_to(result.beta_target, rows.shape)
-        (legend["target"],) = ax.plot(targets, rows, "|", color=INK, markersize=14)
+        (legend["target"],) = ax.plot(targets, rows, "|", color=style.INK, markersize=14)
     columns = [c.values for c in result.coords.values() if "heading" in c.attrs] or [rows]
     names = [", ".join(map(str, row)) for row in zip(*columns, strict=True)]
     ax.set_yticks(rows, [labels.plain(name, 30) for name in names], fontsize="small")
     ax.invert_yaxis()
-    add_grid(ax)
-    add_legend(ax, legend)
+    style.add_grid(ax)
+    style.add_legend(ax, legend)
 
 
 def _draw_histograms(ax: Axes, result: xr.Dataset) -> None:
     weights = np.broadcast_to(result.weight, result.beta.shape)
+    weights = weights / weights.sum()
     both = np.append(result.beta, result.beta_start)
     edges = np.histogram_bin_edges(both[np.isfinite(both)], 30)
     legend: dict[str, Artist] = {}
     for stage, (suffix, colour) in _STAGES.items():
         if np.isfinite(mean := result[f"beta_mean{suffix}"].item()):
-            shares, _ = np.histogram(
-                result[f"beta{suffix}"], edges, weights=weights / weights.sum()
-            )
+            shares, _ = np.histogram(result[f"beta{suffix}"], edges, weights=weights)
             entry = f"{stage}, mean {mean:.2f}"
             legend[entry] = ax.stairs(shares, edges, fill=True, color=colour, alpha=0.55)
     if not legend:
         say_empty(ax)
     if result.attrs["aim"] == "target" and "beta_target" in result.coords:
         for target in np.unique(result.beta_target)[:_MOST_ENTRIES]:
-            legend["target"] = ax.axvline(target, color=INK, linestyle="--", linewidth=1)
+            legend["target"] = ax.axvline(target, color=style.INK, linestyle="--", linewidth=1)
     ax.set_ylabel("share of the weight")
-    add_legend(ax, legend)
+    style.add_legend(ax, legend)
 
 
 def _draw_losses(ax: Axes, result: xr.Dataset) -> None:
     published = result.loss_published.to_series().to_dict() if "published" in result.dims else {}
     losses = published | {"equal classes": result.loss_start.item(), "fitted": result.loss.item()}
-    colours = [*[GREY] * len(published), ORANGE, BLUE]
+    colours = [*[style.GREY] * len(published), style.ORANGE, style.BLUE]
     bars = ax.barh(list(losses), np.nan_to_num(list(losses.values())), color=colours)
     ax.bar_label(bars, [labels.number(v, 3) for v in losses.values()], padding=3, fontsize="small")
     ax.set_xlabel("mean cost above each cell's optimum, in $C_0$")
@@ -148,7 +134,7 @@ def _draw_classes(ax: Axes, result: xr.Dataset) -> None:
     if result.loss.isnull():
         say_empty(ax)
         return
-    edges = []
+    targets, edges = result.beta_target, []
     for name, axis in zip(result.beta_opt.dims, (ax.xaxis, ax.yaxis), strict=False):
         values = result[name].values
         edges.append(np.r_[values[0], result.get(f"{name}_limit", []), values[-1]])
@@ -156,16 +142,16 @@ def _draw_classes(ax: Axes, result: xr.Dataset) -> None:
         axis.set_label_text(labels.axis_label(str(name)))
     if len(edges) == 1:
         legend: dict[str, Artist] = {
-            labels.symbol("beta_opt"): ax.plot(values, result.beta_opt, color=GREY)[0],
-            "target": ax.stairs(result.beta_target, edges[0], baseline=None, color=BLUE, lw=2),
+            labels.symbol("beta_opt"): ax.plot(values, result.beta_opt, color=style.GREY)[0],
+            "target": ax.stairs(targets, edges[0], baseline=None, color=style.BLUE, lw=2),
         }
         ax.set_ylabel(labels.with_period(labels.axis_label("beta"), result.beta_opt))
-        add_legend(ax, legend)
+        style.add_legend(ax, legend)
         return
 
     x, y = (result[name] for name in result.beta_opt.dims)
-    filled = ax.contourf(x, y, result.beta_opt.T, 12, cmap=COLOUR_MAP)
-    figure_of(ax).colorbar(filled, ax=ax, label=labels.heading(result.beta_opt, 0))
+    filled = ax.contourf(x, y, result.beta_opt.T, 12, cmap=style.COLOUR_MAP)
+    style.figure_of(ax).colorbar(filled, ax=ax, label=labels.heading(result.beta_opt, 0))
     ax.vlines(edges[0][1:-1], *edges[1][[0, -1]], color="white", linewidth=1.2)
     ax.hlines(edges[1][1:-1], *edges[0][[0, -1]], color="white", linewidth=1.2)
     middles = [
@@ -173,7 +159,7 @@ def _draw_classes(ax: Axes, result: xr.Dataset) -> None:
         for e, scale in zip(edges, (ax.get_xscale(), ax.get_yscale()), strict=True)
     ]
     box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
-    for middle, target in zip(product(*middles), result.beta_target.values.flat, strict=True):
+    for middle, target in zip(product(*middles), targets.values.flat, strict=True):
         ax.annotate(f"{target:.2f}", middle, ha="center", va="center", fontsize="small", bbox=box)
     ax.set_title("the classes and their targets", fontsize="small")
 
@@ -182,15 +168,15 @@ def _draw_sweep(result: xr.Dataset, compared: str) -> Figure:
     along = max(result.status.dims, key=lambda dim: result.sizes[dim])
     x, names = result[along], fitted_names(result)[:_MOST_PANELS]
     columns = -(-(len(names) + 2) // 2)
-    figure = new_figure(4.8 * columns, 7.2)
+    figure = style.new_figure(4.8 * columns, 7.2)
     *panels, comparison, convergence = (
         figure.add_subplot(2, columns, place + 1) for place in range(len(names) + 2)
     )
     for ax, name in zip(panels, names, strict=True):
         legend: dict[str, Artist] = {}
-        for (entry, line), colour in zip(_lines(result[name], along), cycle(COLOURS), strict=False):
+        for (entry, line), colour in zip(_lines(result[name], along), cycle(style.COLOURS)):
             (legend[entry],) = ax.plot(scales.positions(x, x), line, ".-", color=colour)
-        add_legend(ax, legend if 1 < len(legend) <= len(COLOURS) else {})
+        style.add_legend(ax, legend if 1 < len(legend) <= len(style.COLOURS) else {})
         ax.set_ylabel(labels.with_period(_symbol(name), result[name]))
         if scales.wants_log(result[name]):
             ax.set_yscale("log")
@@ -199,12 +185,12 @@ def _draw_sweep(result: xr.Dataset, compared: str) -> Figure:
     for stage, (suffix, colour) in _STAGES.items():
         for _, line in _lines(result[compared + suffix], along):
             (legend[stage],) = comparison.plot(scales.positions(x, x), line, ".-", color=colour)
-    add_legend(comparison, legend)
+    style.add_legend(comparison, legend)
     comparison.set_ylabel(labels.with_period(declared(compared).symbol, result[compared]))
     for ax in (*panels, comparison):
         scales.set_scale(ax.xaxis, x)
         ax.set_xlabel(_symbol(along))
-        add_grid(ax)
+        style.add_grid(ax)
     _draw_convergence(convergence, result)
     return figure
 

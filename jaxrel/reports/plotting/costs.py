@@ -1,29 +1,20 @@
 """Cost against the design parameter, around its minimum."""
 
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxrel.reports.plotting import labels, scales
+from jaxrel.reports.plotting import labels, scales, style
 from jaxrel.reports.plotting.marks import Legend, say_empty
-from jaxrel.reports.plotting.style import (
-    COLOURS,
-    GREY,
-    INK,
-    add_grid,
-    add_legend,
-    figure_of,
-    new_figure,
-    styled,
-)
 
 _DESIGNS = {
-    "p_opt": ("optimum", {"marker": "o", "color": INK, "markersize": 6}),
-    "p_acc": ("life-safety limit", {"marker": "D", "color": COLOURS[5], "markersize": 5}),
-    "p_target": ("target", {"marker": "o", "color": INK, "markersize": 13, "mfc": "none"}),
+    "p_opt": ("optimum", {"marker": "o", "color": style.INK, "markersize": 6}),
+    "p_acc": ("life-safety limit", {"marker": "D", "color": style.COLOURS[5], "markersize": 5}),
+    "p_target": ("target", {"marker": "o", "color": style.INK, "markersize": 13, "mfc": "none"}),
 }
 
 
@@ -36,21 +27,22 @@ def plot_costs(curve: xr.Dataset, ax: Axes | None = None) -> Figure:
     curve = curve.sortby("p")
     designs = {k: curve[k].item() for k in _DESIGNS if k in curve and np.isfinite(curve[k])}
     near = curve.isel(p=_window(curve["p"].values, list(designs.values())))
-    with styled():
-        axes = [ax] if ax else new_figure(5.6, 5.4).subplots(2, sharex=True, height_ratios=(3, 2))
+    with style.styled():
+        layout: dict[str, Any] = {"sharex": True, "height_ratios": (3, 2)}
+        axes = [ax] if ax else style.new_figure(5.6, 5.4).subplots(2, **layout)
         legend = _draw_total(axes[0], near, designs)
         if ax is None:
             legend |= _draw_terms(axes[1], near, list(designs.values()))
         for panel in axes:
-            add_grid(panel)
+            style.add_grid(panel)
             panel.margins(x=0.02)
             for design in designs.values():
-                panel.axvline(design, color=GREY, linestyle=":", linewidth=0.9)
+                panel.axvline(design, color=style.GREY, linestyle=":", linewidth=0.9)
         if near["p"][-1] > 10 * near["p"][0] > 0:
             scales.set_log(axes[-1].xaxis, near["p"].values)
         axes[-1].set_xlabel(labels.axis_label("p"))
-        add_legend(ax or figure_of(axes[0]), legend)
-    return figure_of(axes[0])
+        style.add_legend(ax or style.figure_of(axes[0]), legend)
+    return style.figure_of(axes[0])
 
 
 def _window(p: np.ndarray, designs: list[float]) -> slice:
@@ -63,7 +55,7 @@ def _window(p: np.ndarray, designs: list[float]) -> slice:
 
 def _draw_total(ax: Axes, curve: xr.Dataset, designs: dict[str, float]) -> Legend:
     p, total = curve["p"].values, curve["cost_total"].values
-    legend: Legend = {"total": ax.plot(p, total, color=INK, linewidth=2, label="total")[0]}
+    legend: Legend = {"total": ax.plot(p, total, color=style.INK, linewidth=2, label="total")[0]}
     for name, design in designs.items():
         legend |= _mark_design(ax, curve, name, design)
     ax.set_ylabel("expected total cost, $T/C_0$")
@@ -84,7 +76,7 @@ def _draw_terms(ax: Axes, curve: xr.Dataset, designs: list[float]) -> Legend:
     legend: Legend = {}
     costs = (str(name) for name, values in curve.data_vars.items() if values.dims == ("p",))
     terms = [name for name in costs if name.startswith("cost_") and name != "cost_total"]
-    for name, colour in zip(terms, cycle(COLOURS), strict=False):
+    for name, colour in zip(terms, cycle(style.COLOURS), strict=False):
         label = labels.plain(name.removeprefix("cost_").replace("_", " "))
         (legend[label],) = ax.plot(curve["p"], curve[name], color=colour, label=label)
     ax.set_ylabel("its terms")
@@ -98,11 +90,11 @@ def _at(curve: xr.Dataset, name: str, design: float) -> float:
 
 
 def _mark_design(ax: Axes, curve: xr.Dataset, name: str, design: float) -> Legend:
-    meaning, style = _DESIGNS[name]
+    meaning, marker = _DESIGNS[name]
     label = f"{meaning}\n$p$ = {labels.number(design, 3)}"
     for index, gap in (("beta", ", "), ("beta_annual", "\n")):
         if index in curve and np.isfinite(beta := _at(curve, index, design)):
             label += gap + labels.with_period(rf"$\beta$ = {beta:.2f}", curve[index])
     (mark,) = ax.plot(design, _at(curve, "cost_total", design), linestyle="none", gid=name)
-    mark.set(label=label, **style)
+    mark.set(label=label, **marker)
     return {label: mark}

@@ -1,4 +1,4 @@
-"""Families of curves along an axis, and points for cases."""
+"""Families of curves along an axis, points for cases, and the dots and bars of a single cell."""
 
 from itertools import cycle
 
@@ -11,13 +11,15 @@ from scipy.special import ndtr
 
 from jaxrel.reports.plotting import labels, scales
 from jaxrel.reports.plotting.columns import count_distinct, dim_of, is_grid_axis, is_numeric
-from jaxrel.reports.plotting.marks import Legend, mark_cells, say_empty, statuses
-from jaxrel.reports.plotting.style import COLOURS, INK, add_grid, ordered_colours
+from jaxrel.reports.plotting.marks import Legend, mark_cells, say_empty, status_label, statuses
+from jaxrel.reports.plotting.request import gradients_of
+from jaxrel.reports.plotting.style import BLUE, COLOURS, INK, ORANGE, RED, add_grid, ordered_colours
 from jaxrel.reports.plotting.view import Panel, View
 from jaxrel.status import Status
 
 _MOST_DOTS_ON_A_CURVE = 15
 _MOST_VECTOR_POINTS = 5000
+_MOST_BARS = 20
 
 
 def draw_curves(view: View, panels: list[Panel]) -> Legend:
@@ -44,7 +46,7 @@ def draw_curves(view: View, panels: list[Panel]) -> Legend:
             is_off = np.isnan(drawable) & ~np.isnan(y) & (status == Status.OK)
             marks |= _mark_off_scale(ax, x[is_off], y[is_off])
             if abscissa.name == "year":
-                marks |= mark_years(ax, curve, view, line)
+                marks |= _mark_years(ax, curve, view, line)
         if flags:
             ax.set_yticks(list(flags), list(flags.values()))
         elif is_log:
@@ -69,14 +71,14 @@ def _draw_curve(ax: Axes, view: View, x: np.ndarray, y: np.ndarray, shape: str) 
         size = 6 if count <= 100 else 3.5 if count <= _MOST_VECTOR_POINTS else 1.5
         line.set(linestyle="none", markersize=size, rasterized=count > _MOST_VECTOR_POINTS)
     elif x.size > _MOST_DOTS_ON_A_CURVE:
-        alone = _alone(y)
+        alone = _is_isolated(y)
         line.set(marker=shape if alone.any() else "none", markevery=alone)
     if scales.flag_names(view.data[view.variable]):
         line.set_drawstyle("steps-mid")
     return line
 
 
-def _alone(y: np.ndarray) -> np.ndarray:
+def _is_isolated(y: np.ndarray) -> np.ndarray:
     """The values between two gaps, which a line alone would not show."""
     gaps = np.pad(np.isnan(y), 1, constant_values=True)
     return np.asarray(gaps[:-2] & ~gaps[1:-1] & gaps[2:])
@@ -91,7 +93,7 @@ def _mark_off_scale(ax: Axes, x: np.ndarray, y: np.ndarray) -> Legend:
     return {label: line}
 
 
-def mark_years(ax: Axes, curve: xr.Dataset, view: View, line: Line2D) -> Legend:
+def _mark_years(ax: Axes, curve: xr.Dataset, view: View, line: Line2D) -> Legend:
     legend: Legend = {}
     if "beta_required" in curve and view.variable in ("beta_annual", "pf_annual"):
         beta = curve["beta_required"].item()
@@ -109,3 +111,63 @@ def mark_years(ax: Axes, curve: xr.Dataset, view: View, line: Line2D) -> Legend:
         last, label = years == np.ceil(life), "only part of a year"
         (legend[label],) = ax.plot(years[last], values[last], "s", mfc="white", mec=INK, ms=6)
     return legend
+
+
+def draw_values(view: View, panels: list[Panel]) -> Legend:
+    """A dot for each variable. They are all indices, unless there is only one."""
+    names = [str(name) for name in view.data.data_vars if name != "status"] or ["status"]
+    flags = scales.flag_names(view.data[view.variable])
+    for ax, data in panels:
+        add_grid(ax)
+        values = np.array([data[name].item() for name in names])
+        ax.plot(values, range(len(names)), "o", color=BLUE, markersize=8)
+        for place, value in enumerate(values):
+            if np.isfinite(value):
+                text = flags.get(value) or labels.number(value)
+                ax.annotate(text, (value, place), (0, 8), textcoords="offset points", ha="center")
+        symbols = [labels.with_period(labels.symbol(name), data[name]) for name in names]
+        ax.set_yticks(range(len(names)), symbols)
+        ax.set_ylim(len(names) - 0.4, -0.8)
+        ax.margins(x=0.2)
+        _note_status(ax, data)
+        if flags or not np.isfinite(values).any():
+            ax.set_xticks([])
+            continue
+        if scales.wants_log(view.data[view.variable]):
+            scales.set_log(ax.xaxis, np.outer(view.data[view.variable], [0.1, 10]))
+        shown = xr.DataArray(name="beta") if len(names) > 1 else data[view.variable]
+        ax.set_xlabel(labels.heading(shown))
+        scales.add_twin(ax, shown, "top")
+    return {}
+
+
+def draw_gradients(view: View, panels: list[Panel]) -> Legend:
+    """Bars of θ·∂β/∂θ, which has no unit and so can be compared between parameters."""
+    slopes, index = gradients_of(view.data), labels.symbol(view.variable)
+
+    def change(data: xr.Dataset, name: str) -> xr.DataArray:
+        return data[name] * data[slopes[name]]
+
+    sizes = {name: abs(change(view.data, name)).fillna(0).max().item() for name in slopes}
+    ranked = sorted(sizes, key=lambda name: -sizes[name])[:_MOST_BARS]
+    for ax, data in panels:
+        add_grid(ax)
+        ax.grid(False, axis="y")
+        values = np.array([change(data, name).item() for name in ranked])
+        bars = ax.barh(range(len(ranked)), values, 0.65, color=np.where(values > 0, BLUE, ORANGE))
+        texts = [labels.number(value, 3) if np.isfinite(value) else "" for value in values]
+        ax.bar_label(bars, texts, padding=3, fontsize="small")
+        ax.axvline(0, color=INK, linewidth=0.8)
+        ax.set_yticks(range(len(ranked)), [labels.symbol(name) for name in ranked])
+        ax.set_ylim(len(ranked) - 0.4, -0.6)
+        reach = max(sizes.values()) * (1.3 if len(panels) == 1 else 1.6) or 1
+        ax.set_xlim(-reach, reach)
+        meaning = f": change of {index} per unit of ln θ" if len(panels) == 1 else ""
+        ax.set_xlabel(labels.with_period(f"θ · ∂{index}/∂θ{meaning}", data[view.variable]))
+        _note_status(ax, data)
+    return {}
+
+
+def _note_status(ax: Axes, data: xr.Dataset) -> None:
+    if "status" in data and (status := Status(data["status"].item())) is not Status.OK:
+        ax.text(0.98, 0.04, status_label(status), transform=ax.transAxes, ha="right", color=RED)

@@ -1,19 +1,21 @@
-"""From a result to a whole figure: panels, titles, caption and legend."""
+"""From a result to a whole figure, with its panels, titles and legend, and from that to a file."""
 
+import os
+from pathlib import Path
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxrel.errors import InputError
+from jaxrel.files.results.files import check_writable, replacing
 from jaxrel.reports.plotting import labels, scales
 from jaxrel.reports.plotting.calibration import plot_calibration
-from jaxrel.reports.plotting.cell import draw_gradients, draw_values
-from jaxrel.reports.plotting.classes import draw_classes
-from jaxrel.reports.plotting.curves import draw_curves
-from jaxrel.reports.plotting.maps import draw_map
+from jaxrel.reports.plotting.curves import draw_curves, draw_gradients, draw_values
+from jaxrel.reports.plotting.maps import draw_classes, draw_map
 from jaxrel.reports.plotting.marks import thin_marks
 from jaxrel.reports.plotting.request import FigureRequest
 from jaxrel.reports.plotting.style import GREY, add_legend, figure_of, new_figure, styled
@@ -27,6 +29,8 @@ _DRAW = {
     "gradients": draw_gradients,
 }
 _CHARACTERS_PER_INCH = 13
+# Without a date, so that the same figure gives the same file.
+_METADATA = {".png": None, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
 
 def plot(
@@ -127,3 +131,23 @@ def _add_titles(figure: Figure, title: str, view: View) -> None:
     key = ["dashed: limits of the classes", "boxed: their tabled $P_f$"] * (view.kind == "classes")
     if caption := labels.joined([*key[: 1 if view.has_facets else 2], *view.conditions()], width):
         figure.supxlabel(caption, fontsize="small", color=GREY)
+
+
+def check_figure_path(path: str | os.PathLike[str]) -> None:
+    """Refuse, before any work, a path that a figure could not be saved to."""
+    path = Path(path)
+    if path.suffix.lower() not in _METADATA:
+        raise InputError(f"{path}: a figure's name must end in .png, .svg or .pdf.")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Choose another name.")
+    check_writable(path)
+
+
+def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
+    """Write PNG, SVG or PDF. An existing file is replaced only by a complete one."""
+    check_figure_path(path)
+    suffix = Path(path).suffix.lower()
+    # Publishers refuse matplotlib's default, Type 3 fonts.
+    settings = mpl.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "jaxrel", "text.usetex": False})
+    with settings, replacing(Path(path)) as draft:
+        figure.savefig(draft, format=suffix[1:], dpi=200, metadata=_METADATA[suffix])

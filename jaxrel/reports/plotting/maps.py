@@ -1,48 +1,59 @@
-"""Maps over two axes: contours of a number, or the cells of a flag."""
+"""Maps over two axes: contours of a number, the cells of a flag, or the classes of a code."""
 
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.contour import ContourSet
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from scipy.special import ndtri
 
 from jaxrel.reports.plotting import labels, scales
 from jaxrel.reports.plotting.columns import dim_of, is_grid_axis
 from jaxrel.reports.plotting.marks import Legend, mark_cells, say_empty, statuses
 from jaxrel.reports.plotting.style import BLANK, COLOUR_MAP, COLOURS, INK, ordered_colours
 from jaxrel.reports.plotting.view import Panel, View
+from jaxrel.standards import LIMITS, table
+from jaxrel.standards.periods import annual_index, is_per_event
+from jaxrel.standards.tables import Limits
 
 # A flag keeps its colour from one figure to the next, whichever others are present.
 _FLAG_COLOURS = (BLANK, *COLOURS, "#999999", "#882255", "#332288")
+
+_LIMITS = {"c1_c0": LIMITS["steenbergen"], "h_c0": LIMITS["consequence"]}
+_CLASSES = {"c1_c0": "cost_class", "h_c0": "consequence_class"}
+_NARROWEST_NAMED = 0.09  # of a panel's side
 
 
 def draw_map(view: View, panels: list[Panel]) -> Legend:
     values = view.data[view.variable]
     distinct = np.unique(values.values[np.isfinite(values.values)])
-    marks = frame_map(view, panels)
+    marks = _frame_map(view, panels)
     if not distinct.size:
         return marks
     if flags := scales.flag_names(values):
         subject = labels.symbol(view.variable)
         present = {flag: f"{subject}: {name}" for flag, name in flags.items() if flag in distinct}
-        return _draw_kinds(view, panels, present) | marks
+        return _draw_categories(view, panels, present) | marks
     is_constant = np.ptp(distinct) <= 1e-9 * np.abs(distinct).max()
     if is_constant or view.variable.startswith("beta_code"):  # tabled, with nothing in between
         steps = distinct[:1] if is_constant else distinct
         numbers = labels.value_labels(xr.DataArray(steps, name=view.variable))
         names = [labels.with_period(number, values) for number in numbers]
-        return _draw_kinds(view, panels, dict(zip(steps, names, strict=True))) | marks
+        return _draw_categories(view, panels, dict(zip(steps, names, strict=True))) | marks
     _draw_bands(view, panels)
     return marks
 
 
-def frame_map(view: View, panels: list[Panel]) -> Legend:
+def _frame_map(view: View, panels: list[Panel]) -> Legend:
     """Set the scales and the limits of each panel, and mark its cells."""
     marks: Legend = {}
     for ax, data in panels:
@@ -53,7 +64,7 @@ def frame_map(view: View, panels: list[Panel]) -> Legend:
         xlim, ylim = ((ends.min(), ends.max()) for ends in edges)
         ax.set(xlim=xlim, ylim=ylim, facecolor=BLANK)
         ax.tick_params(pad=6)  # or the two labels at the corner would touch
-        values = field(view, data)
+        values = _map_values(view, data)
         if view.variable != "status":
             across, up = np.meshgrid(x, y)
             marks |= mark_cells(ax, across, up, statuses(data, values))
@@ -62,11 +73,11 @@ def frame_map(view: View, panels: list[Panel]) -> Legend:
     return marks
 
 
-def field(view: View, data: xr.Dataset) -> xr.DataArray:
+def _map_values(view: View, data: xr.Dataset) -> xr.DataArray:
     return data[view.variable].transpose(*(dim_of(data, view.roles[role]) for role in "yx"))
 
 
-def contours(ax: Axes, view: View, z: np.ndarray, *, filled: bool, **style: Any) -> ContourSet:
+def _contours(ax: Axes, view: View, z: np.ndarray, *, filled: bool, **style: Any) -> ContourSet:
     """Interpolated along the scales as they are drawn, or lines would sag on logarithmic ones."""
     x, y = _positions(view)
     x, y = ax.xaxis.get_transform().transform(x), ax.yaxis.get_transform().transform(y)
@@ -74,7 +85,7 @@ def contours(ax: Axes, view: View, z: np.ndarray, *, filled: bool, **style: Any)
     return draw(x, y, np.ma.masked_invalid(z), transform=ax.transLimits + ax.transAxes, **style)
 
 
-def add_colour_bar(colours: ScalarMappable, panels: list[Panel], **style: Any) -> Colorbar:
+def _add_colour_bar(colours: ScalarMappable, panels: list[Panel], **style: Any) -> Colorbar:
     axes = [panel.ax for panel in panels]
     return axes[0].figure.colorbar(colours, ax=axes if len(axes) > 1 else axes[0], **style)
 
@@ -90,20 +101,19 @@ def _is_continuous(view: View) -> bool:
 
 
 def _edges(ax: Axes, view: View) -> list[np.ndarray]:
-    """Of the cells, half way between their centres."""
+    """The edges of the cells, half way between their centres."""
     edges = []
     for axis, centres in zip((ax.xaxis, ax.yaxis), _positions(view), strict=True):
         scale = axis.get_transform()
         scaled = scale.transform(centres.astype(float))
         padded = np.pad(scaled, 1, "reflect", reflect_type="odd")
-        middles = (
-            (padded[1:] + padded[:-1]) / 2 if scaled.size > 1 else scaled + np.array([-0.5, 0.5])
-        )
+        between = (padded[1:] + padded[:-1]) / 2
+        middles = between if scaled.size > 1 else scaled + np.array([-0.5, 0.5])
         edges.append(scale.inverted().transform(middles))
     return edges
 
 
-def _draw_kinds(view: View, panels: list[Panel], names: dict[Any, str]) -> Legend:
+def _draw_categories(view: View, panels: list[Panel], names: dict[Any, str]) -> Legend:
     keys = np.array(sorted(names), dtype=float)
     colours = ordered_colours(keys.size)[::-1]
     is_flag = bool(scales.flag_names(view.data[view.variable]))
@@ -111,7 +121,7 @@ def _draw_kinds(view: View, panels: list[Panel], names: dict[Any, str]) -> Legen
         colours = [_FLAG_COLOURS[int(key)] for key in keys]
     norm = BoundaryNorm([keys[0] - 1, *(keys[1:] + keys[:-1]) / 2, keys[-1] + 1], keys.size)
     for ax, data in panels:
-        z = np.ma.masked_invalid(field(view, data).values)
+        z = np.ma.masked_invalid(_map_values(view, data).values)
         cells = ax.pcolormesh(*_edges(ax, view), z, cmap=ListedColormap(colours), norm=norm)
         cells.set_rasterized(True)
     return {names[key]: Patch(color=colour) for key, colour in zip(keys, colours, strict=True)}
@@ -130,7 +140,7 @@ def _draw_bands(view: View, panels: list[Panel]) -> None:
         return np.log10(np.where(values > 0, values, np.nan)) if is_log else values
 
     for ax, data in panels:
-        values = field(view, data).values
+        values = _map_values(view, data).values
         z = scaled(values)
         if not _is_continuous(view) or not np.isfinite(z).all():
             # Contours leave out the cells beside a gap, so the cells themselves lie beneath.
@@ -138,13 +148,13 @@ def _draw_bands(view: View, panels: list[Panel]) -> None:
             mesh = ax.pcolormesh(*_edges(ax, view), cells, cmap=cmap, norm=norm)
             mesh.set_rasterized(True)
         if _is_continuous(view) and np.isfinite(z).any():
-            contours(ax, view, z, filled=True, levels=scaled(levels), colors=colours)
+            _contours(ax, view, z, filled=True, levels=scaled(levels), colors=colours)
             inks = ["white" if colour[:3] @ [0.3, 0.6, 0.1] < 0.5 else INK for colour in colours]
             style = {"colors": inks[1:] or inks, "linewidths": 0.5, "linestyles": "solid"}
-            lines = contours(ax, view, z, filled=False, levels=scaled(levels[1:-1]), **style)
+            lines = _contours(ax, view, z, filled=False, levels=scaled(levels[1:-1]), **style)
             _label_lines(ax, lines, levels[1:-1])
 
-    bar = add_colour_bar(ScalarMappable(norm, cmap), panels, spacing="proportional", pad=0.02)
+    bar = _add_colour_bar(ScalarMappable(norm, cmap), panels, spacing="proportional", pad=0.02)
     if is_log:
         scales.set_log(bar.ax.yaxis, levels)
     else:
@@ -165,9 +175,8 @@ def _levels(values: np.ndarray, is_log: bool) -> np.ndarray:
         return np.asarray(np.where(levels > 0, levels, low) if is_log else levels)
     least, most = np.floor(np.log10(low)), np.ceil(np.log10(high))
     if most - least > 4:
-        return np.asarray(
-            np.power(10.0, ticker.MaxNLocator(14, integer=True).tick_values(least, most))
-        )
+        exponents = ticker.MaxNLocator(14, integer=True).tick_values(least, most)
+        return np.asarray(np.power(10.0, exponents))
     steps: np.ndarray = np.outer(10.0 ** np.arange(least, most + 1), [1, 2, 5]).ravel()
     return steps[np.searchsorted(steps, low, "right") - 1 : np.searchsorted(steps, high) + 1]
 
@@ -188,3 +197,59 @@ def _label_lines(ax: Axes, lines: ContourSet, levels: np.ndarray) -> None:
         names = dict(zip(lines.levels, labels.numbers(levels), strict=True))
         manual = (ax.transAxes - ax.transData).transform(places)
         lines.clabel(fmt=names, manual=manual, fontsize="small", use_clabeltext=True)
+
+
+def draw_classes(view: View, panels: list[Panel]) -> Legend:
+    """Figure 11 of Steenbergen et al.: the optimum, coloured by the tabled target it meets."""
+    targets = np.unique(table("jcss").pf)[::-1]
+    levels = -ndtri(targets)
+    colours = COLOUR_MAP(np.linspace(0.97, 0.15, targets.size + 1))
+    marks = _frame_map(view, panels)
+    for ax, data in panels:
+        values = _map_values(view, data)
+        beta = values.values if scales.is_index(view.variable) else -ndtri(values.values)
+        if is_per_event(values):  # the targets are annual
+            beta = annual_index(beta, data["load_rate"].variable.set_dims(values.sizes).values)
+        _contours(ax, view, beta, filled=True, levels=levels, colors=colours, extend="both")
+        _draw_limits(ax, view.roles["x"], view.roles["y"], is_named=not view.has_facets)
+
+    norm = BoundaryNorm(levels, len(colours), extend="both")
+    bar = _add_colour_bar(ScalarMappable(norm, ListedColormap(colours)), panels, extendfrac="auto")
+    names = [f"{labels.scientific(pf)}  ({b:.2f})" for pf, b in zip(targets, levels, strict=True)]
+    bar.set_ticks(levels.tolist(), labels=names)
+    suffix = view.variable.partition("_")[2]
+    bar.set_label(f"{labels.axis_label(f'pf_{suffix}')}  ({labels.symbol(f'beta_{suffix}')})")
+    return marks
+
+
+def _draw_limits(ax: Axes, x: str, y: str, is_named: bool) -> None:
+    """Dashed, with the name of each class at the edge and the tabled Pf in each box."""
+    for draw, name, (low, high) in ((ax.axvline, x, ax.get_xlim()), (ax.axhline, y, ax.get_ylim())):
+        for edge in _LIMITS[name].edges:
+            if low < edge < high:
+                line: Line2D = draw(edge, color=INK, linestyle="--", linewidth=1.1)
+                line.set_gid("class limit")
+    if not is_named:
+        return
+    across, up = _middles(ax.xaxis, _LIMITS[x]), _middles(ax.yaxis, _LIMITS[y])
+    beside = {"xycoords": "axes fraction", "textcoords": "offset points", "fontsize": "small"}
+    for name, share in across.items():
+        ax.annotate(name, (share, 1), (0, 4), ha="center", **beside)  # type: ignore[arg-type]
+    for name, share in up.items():
+        ax.annotate(name, (1, share), (4, 0), va="center", rotation=90, **beside)  # type: ignore[arg-type]
+    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "boxstyle": "round,pad=0.2"}
+    for column, row in product(across, up):
+        pf = table("jcss").pf.sel({_CLASSES[x]: column, _CLASSES[y]: row}).item()
+        text = ax.text(
+            across[column], up[row], labels.scientific(pf), transform=ax.transAxes, bbox=box
+        )
+        text.set(ha="center", va="center", fontsize="small", gid=f"{column} {row}")
+
+
+def _middles(axis: Axis, limits: Limits) -> dict[str, float]:
+    """The middle of each class that is wide enough for its name, as a share of the axis."""
+    scale, ends = axis.get_transform(), np.array(axis.get_view_interval())
+    low, high = scale.transform(ends)
+    shares = (scale.transform(np.clip(limits.edges, *ends)) - low) / (high - low)
+    spans = zip(limits.classes, pairwise(shares), strict=True)
+    return {name: (a + b) / 2 for name, (a, b) in spans if b - a > _NARROWEST_NAMED}

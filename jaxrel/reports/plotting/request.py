@@ -56,7 +56,7 @@ def gradients_of(result: xr.Dataset) -> dict[str, str]:
 
 
 def complete(request: FigureRequest, result: xr.Dataset) -> FigureRequest:
-    """With a variable, a kind and its axes. The result has been narrowed by `request.at`."""
+    """Fill in the variable, the kind and the axes. `result` is already sliced by `request.at`."""
     named = {role: _axis(result, role, name) for role, name in request.roles.items()}
     request = replace(request, **named)  # type: ignore[arg-type]
     variable = _variable(request, result)
@@ -145,7 +145,7 @@ def _curves(request: FigureRequest, result: xr.Dataset, free: list[str]) -> Figu
 
 
 def _abscissa(result: xr.Dataset, dim: str) -> str:
-    """Cases go by their names. Too many for that go by the parameter with the most values."""
+    """The coordinate for x: the cases' names, or for many cases their most varied parameter."""
     parameters = [
         name
         for name in columns_of(result, dim)

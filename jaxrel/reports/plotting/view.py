@@ -11,22 +11,12 @@ from matplotlib.axes import Axes
 from jaxrel.errors import InputError
 from jaxrel.files.results.files import with_labels
 from jaxrel.quantities import describe
-from jaxrel.reports.plotting import TOLERANCE, labels
-from jaxrel.reports.plotting.columns import (
-    count_distinct,
-    dim_of,
-    find_coordinate,
-    is_grid_axis,
-    is_numeric,
-    label_of,
-    with_dates_as_text,
-)
+from jaxrel.reports.plotting import TOLERANCE, columns, labels
 from jaxrel.reports.plotting.request import MOST_CURVES, FigureRequest, complete, gradients_of
-from jaxrel.reports.plotting.selection import nearest, numbered, select
 from jaxrel.standards.periods import ANNUAL_NAMES
 
-# How many values of an axis are drawn: as a rule, and if they were listed one by one.
-_MOST = {"hue": (MOST_CURVES, 20), "col": (6, 12), "row": (4, 12)}
+# The most values of an axis that are drawn: by default, and if the user listed them in `at`.
+_MOST_DRAWN = {"hue": (MOST_CURVES, 20), "col": (6, 12), "row": (4, 12)}
 _MOST_ON_A_MAP = 1001
 _MOST_STATED = 10
 
@@ -40,7 +30,10 @@ class Panel(NamedTuple):
 
 @dataclass(frozen=True)
 class View:
-    """`held` are the axes that were cut at one value, and `thinned` the former sizes of others."""
+    """`held` names the axes that are fixed at one value.
+
+    `thinned` has the full size of each axis of which only some values are drawn.
+    """
 
     data: xr.Dataset
     kind: str
@@ -58,8 +51,8 @@ class View:
         if not (name := self.roles.get(role)):
             yield "", data
             return
-        whole, dim = self.data[name], dim_of(self.data, name)
-        if "x" in self.roles and dim == dim_of(self.data, self.roles["x"]):
+        whole, dim = self.data[name], columns.dim_of(self.data, name)
+        if "x" in self.roles and dim == columns.dim_of(self.data, self.roles["x"]):
             distinct = whole[np.unique(whole.values, return_index=True)[1]]
             for label, value in zip(labels.value_labels(distinct), distinct.values, strict=True):
                 yield label, data.isel({dim: data[name].values == value})
@@ -77,10 +70,7 @@ class View:
         parts = ", ".join(f"{role} {name}" for role, name in self.roles.items())
         lines = [f"{self.kind} of {self.variable}" + (f" ({parts})" if parts else "")]
         if self.held:
-            values = (self.data[name] for name in self.held)
-            stated = (
-                f"{v.name}={labels.digits(v.item()) if is_numeric(v) else v.item()}" for v in values
-            )
+            stated = (f"{name}={_as_option(self.data[name])}" for name in self.held)
             lines.append(f"at {', '.join(stated)}")
         for name, size in self.thinned.items():
             lines.append(f"{self.data[name].size} of the {size} values of {name}")
@@ -100,6 +90,10 @@ class View:
         return items + ["…"] * (len(stated) < len(self.held) + len(fixed))
 
 
+def _as_option(value: xr.DataArray) -> str:
+    return labels.digits(value.item()) if columns.is_numeric(value) else str(value.item())
+
+
 def _is_default(value: xr.DataArray) -> bool:
     return value.name == "beta_required" or value.item() == describe(str(value.name)).default
 
@@ -107,38 +101,37 @@ def _is_default(value: xr.DataArray) -> bool:
 def choose_view(result: xr.Dataset, request: FigureRequest) -> View:
     if empty := [dim for dim, size in result.sizes.items() if not size]:
         raise InputError(f"the result has no cells, as {empty[0]} is empty. Select some.")
-    result = with_dates_as_text(with_labels(result))
+    result = columns.with_dates_as_text(with_labels(result))
     for dim in map(str, list(result.dims)):
-        result = numbered(result, dim)
-    names = {str(dim): label_of(result, str(dim)) for dim in result.dims}
-    selected = (find_coordinate(result, name) for name in request.at)
+        result = columns.numbered(result, dim)
+    names = {str(dim): columns.label_of(result, str(dim)) for dim in result.dims}
+    selected = (columns.find_coordinate(result, name) for name in request.at)
     listed = {str(dim): name for name in selected for dim in result[name].dims}
-    result = select(result, request.at, TOLERANCE, between=True)
-    asked = {
-        d for name in request.roles.values() for d in result[find_coordinate(result, name)].dims
-    }
+    result = columns.select(result, request.at, TOLERANCE, between=True)
+    named = (columns.find_coordinate(result, name) for name in request.roles.values())
+    asked = {dim for name in named for dim in result[name].dims}
     result = result.squeeze([d for d, size in result.sizes.items() if size == 1 and d not in asked])
 
     chosen = complete(request, result)
     variable, kind = str(chosen.variable), str(chosen.kind)
     data = result[_needed(result, variable, request, kind)]
-    shown = {dim_of(data, name) for name in chosen.roles.values()}
+    shown = {columns.dim_of(data, name) for name in chosen.roles.values()}
     others = [str(dim) for dim in data.dims if dim not in shown]
-    data = data.isel({dim: _usual_place(data, dim) for dim in others})
+    data = data.isel({dim: _default_position(data, dim) for dim in others})
 
     thinned = {}
     for role, name in chosen.roles.items():
-        dim = dim_of(data, name)
-        most = _MOST[role][dim in listed] if role in _MOST else _MOST_ON_A_MAP
-        if role in _MOST and chosen.x and dim == dim_of(data, chosen.x):
+        dim = columns.dim_of(data, name)
+        most = _MOST_DRAWN[role][dim in listed] if role in _MOST_DRAWN else _MOST_ON_A_MAP
+        if role in _MOST_DRAWN and chosen.x and dim == columns.dim_of(data, chosen.x):
             _check_groups(data[name], role)
-        elif data.sizes[dim] > most and (role in _MOST or kind != "curves"):
+        elif data.sizes[dim] > most and (role in _MOST_DRAWN or kind != "curves"):
             thinned[dim] = data.sizes[dim]
-            data = data.isel({dim: _spread(data.sizes[dim], most)})
-    # A case that was picked by a column is better told by that than by its position.
+            data = data.isel({dim: _evenly_spaced(data.sizes[dim], most)})
+    # A case that was picked by a column is named by that column, not by its position.
     names |= {dim: name for dim, name in listed.items() if names[dim] == "case"}
     held = tuple(name for dim, name in names.items() if dim not in shown and name in data.coords)
-    in_order = [dim for dim in shown if is_grid_axis(data, dim)]
+    in_order = [dim for dim in shown if columns.is_grid_axis(data, dim)]
     return View(data.compute().sortby(in_order), kind, variable, chosen.roles, held, thinned)
 
 
@@ -154,24 +147,24 @@ def _needed(result: xr.Dataset, variable: str, request: FigureRequest, kind: str
     return [name for name in dict.fromkeys(names) if name in result.data_vars]
 
 
-def _usual_place(result: xr.Dataset, dim: str) -> int:
+def _default_position(result: xr.Dataset, dim: str) -> int:
     """Nearest to the parameter's default, or else in the middle."""
-    if not is_grid_axis(result, dim):
+    if not columns.is_grid_axis(result, dim):
         return (result.sizes[dim] - 1) // 2
     values, default = result[dim].values, describe(dim).default
     if isinstance(default, int | float):
-        return nearest(values, default)
+        return columns.nearest(values, default)
     return int(np.argsort(values)[(values.size - 1) // 2])
 
 
-def _spread(size: int, most: int) -> np.ndarray:
-    """At most so many places with both ends among them, and in even steps if that can be."""
+def _evenly_spaced(size: int, most: int) -> np.ndarray:
+    """Up to `most` positions that include both ends, in equal steps where possible."""
     even = (count for count in range(most, most // 2, -1) if (size - 1) % (count - 1) == 0)
     return np.linspace(0, size - 1, next(even, most)).round().astype(int)
 
 
 def _check_groups(column: xr.DataArray, role: str) -> None:
-    if (count := count_distinct(column)) > (most := _MOST[role][1]):
+    if (count := columns.count_distinct(column)) > (most := _MOST_DRAWN[role][1]):
         raise InputError(
             f"{role}: {column.name} has {count} values, and only {most} can be told apart. "
             "Take a column with fewer, or select some."

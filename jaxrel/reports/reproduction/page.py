@@ -11,14 +11,14 @@ from pathlib import Path
 import jinja2
 
 from jaxrel.quantities import describe
-from jaxrel.reports.reproduction.comparison import (
+from jaxrel.reports.reproduction.section import (
     CLOSE_IN_BETA,
     CLOSE_IN_RATIO,
     Comparison,
     Pair,
+    Section,
     Verdict,
 )
-from jaxrel.reports.reproduction.section import Section
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 

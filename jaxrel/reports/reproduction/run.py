@@ -1,37 +1,61 @@
-"""Computing every section, and writing the folder."""
+"""Computing every section, and writing the folder.
 
+A file in the folder is replaced only if it is still as jaxrel wrote it.
+"""
+
+import hashlib
 import os
-import warnings
-from collections.abc import Callable, Iterator
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
 from pathlib import Path
 
-from jaxrel.errors import JaxrelWarning
+from jaxrel.errors import InputError, warn
 from jaxrel.files.results import save
 from jaxrel.quiet import notices_held
-from jaxrel.reports.plotting.files import save_figure
-from jaxrel.reports.reproduction.folder import PAGE, check_folder, filling
+from jaxrel.reports.plotting.figures import save_figure
 from jaxrel.reports.reproduction.page import render
 from jaxrel.reports.reproduction.section import Section
-from jaxrel.reports.reproduction.sections import SECTIONS
+from jaxrel.reports.reproduction.sections import eurocode, ghasemi, life_safety, steenbergen, way
 
+PAGE = "index.html"
+_CHECKSUMS = ".jaxrel-checksums"
+# In the order of the page. The names of a section's files begin with its key.
+SECTIONS: dict[str, Callable[[], Section]] = {
+    "steenbergen": steenbergen.section,
+    "way": way.section,
+    "life-safety": life_safety.section,
+    "ghasemi": ghasemi.section,
+    "eurocode": eurocode.section,
+}
 _SLOWEST = "ghasemi"
 
 
 def reproduce(folder: str | os.PathLike[str]) -> Path:
-    """Compute the literature's figures and tables afresh, and give the path of the page.
+    """Compute the literature's figures and tables afresh, beside the published numbers.
 
-    The page is `index.html` in `folder`, with its figures and datasets beside it. No file is
-    replaced but those that an earlier call wrote, and that have not changed since.
+    It takes a minute or two.
+
+    Args:
+        folder: Where the page, its figures and its datasets go. Its parent must exist. No file is
+            replaced but those that an earlier call wrote, and that have not changed since.
+
+    Returns:
+        The path of the page, which is `index.html` in `folder`.
+
+    Example:
+        >>> reproduce("literature").name  # doctest: +SKIP
+        'index.html'
     """
     write_reproduction(Path(folder), lambda done, total: None)
     return Path(folder, PAGE)
 
 
 def write_reproduction(folder: Path, progress: Callable[[int, int], None]) -> list[Section]:
-    check_folder(folder, SECTIONS)
+    _check_folder(folder, SECTIONS)
     sections = {}
-    with filling(folder) as drafts:
+    with _drafts_for(folder) as drafts:
         for key, section in _computed():
             for name, result in section.datasets.items():
                 save(result, drafts / f"{key}-{name}.nc")
@@ -61,5 +85,59 @@ def _section(key: str) -> Section:
         section = SECTIONS[key]()
     for notice in notices:
         if "laxer than any code" not in notice:  # the page says that itself
-            warnings.warn(notice, JaxrelWarning, stacklevel=2)
+            warn(notice)
     return section
+
+
+def _check_folder(folder: Path, sections: Iterable[str]) -> None:
+    """Refuse, before any computing, a folder that the files of `sections` could not go into."""
+    with _as_input_error(folder):
+        existing = folder if os.path.lexists(folder) else folder.parent
+        if not os.path.lexists(existing):
+            raise InputError(f"{folder}: the folder {existing} does not exist. Create it first.")
+        if not existing.is_dir():
+            raise InputError(f"{existing} is not a folder. Choose another name.")
+        if not os.access(existing, os.W_OK | os.X_OK):
+            raise InputError(f"you may not write to {existing}. Choose another folder.")
+        patterns = [PAGE, *(f"{key}-*{suffix}" for key in sections for suffix in (".nc", ".svg"))]
+        _check_replaceable(folder, (path for each in patterns for path in folder.glob(each)))
+
+
+@contextmanager
+def _drafts_for(folder: Path) -> Iterator[Path]:
+    """A place to write to, whose files move into `folder` once the block ends without an error."""
+    with _as_input_error(folder):
+        folder.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".jaxrel-", dir=folder) as drafts:
+            yield Path(drafts)
+            written = sorted(Path(drafts).iterdir())
+            _check_replaceable(folder, (folder / draft.name for draft in written))
+            # Added to the old ones, and first, so that a stop leaves no file unaccounted for.
+            with (folder / _CHECKSUMS).open("ab") as checksums:
+                checksums.writelines(_checksum(draft) + b"\n" for draft in written)
+            for draft in written:
+                draft.replace(folder / draft.name)
+
+
+def _check_replaceable(folder: Path, paths: Iterable[Path]) -> None:
+    checksums = folder / _CHECKSUMS
+    known = checksums.read_bytes().split() if checksums.exists() else []
+    for path in filter(os.path.lexists, paths):
+        if path.is_symlink() or not path.is_file() or _checksum(path) not in known:
+            raise InputError(
+                f"{path} could be overwritten, and jaxrel did not write it, or it has changed "
+                "since. Move it away, or choose another folder."
+            )
+
+
+def _checksum(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest().encode()
+
+
+@contextmanager
+def _as_input_error(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written to: {error.strerror or error}.") from None

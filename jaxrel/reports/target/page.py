@@ -9,17 +9,10 @@ import xarray as xr
 from scipy.special import ndtr
 
 from jaxrel.quantities import describe
-from jaxrel.standards import CodeTarget
-from jaxrel.standards.periods import (
-    ANNUAL_NAMES,
-    ATTRIBUTE,
-    annual_index,
-    event_index,
-    is_per_event,
-)
+from jaxrel.standards import CodeTarget, periods
 from jaxrel.status import Status
 
-Values = Mapping[str, Any]
+PlainValues = Mapping[str, Any]
 
 _WIDTH = 96
 _CRITERIA = {
@@ -40,11 +33,13 @@ _SHOWN = (
     *("p_acc", "beta_acc", "pf_acc", "lqi_binds", "beta_individual_risk", "beta_many_deaths"),
     *("p_target", "beta_target", "pf_target", "governing"),
     *("decision", "beta_keep", "cost_keep", "beta_keep_limit"),
-    *ANNUAL_NAMES.values(),
+    *periods.ANNUAL_NAMES.values(),
 )
 
 
-def page(case: xr.Dataset, results: Values, parameters: Values, codes: list[CodeTarget]) -> str:
+def page(
+    case: xr.Dataset, results: PlainValues, parameters: PlainValues, codes: list[CodeTarget]
+) -> str:
     """`results` and `parameters` are the plain values of the `case`."""
     keys = case.attrs
     given = ", ".join(f"{describe(k).symbol}\0=\0{value:.6g}" for k, value in parameters.items())
@@ -76,13 +71,13 @@ def _number(value: float, form: str = ".4g") -> str:
     return "-" if math.isnan(value) else format(value, form)
 
 
-def _status(results: Values) -> Iterator[str]:
+def _status(results: PlainValues) -> Iterator[str]:
     status = Status[results["status"].upper()]
     if status is not Status.OK:
         yield f"Status {status.label}: {status.meaning}."
 
 
-def _levels(case: xr.Dataset, results: Values) -> Iterator[str]:
+def _levels(case: xr.Dataset, results: PlainValues) -> Iterator[str]:
     if "beta_opt" not in results:
         return
     levels = {
@@ -92,19 +87,19 @@ def _levels(case: xr.Dataset, results: Values) -> Iterator[str]:
         "Limit on many deaths": ("", "beta_many_deaths"),
         "Target": ("p_target", "beta_target"),
     }
-    per_event = is_per_event(case["beta_opt"])
+    per_event = periods.is_per_event(case["beta_opt"])
     load_rate = case["load_rate"].item() if per_event else 1
     rows: list[Sequence[str]] = [("", "β", "Pf", "p", "annual β", "λ·Pf")]
     for level, (p, name) in levels.items():
         if name in results:
             beta = results[name]
-            if per_event and not is_per_event(case[name]):
-                beta = event_index(beta, load_rate)
-            pf, annual = ndtr(-beta), annual_index(beta, load_rate)
+            if per_event and not periods.is_per_event(case[name]):
+                beta = periods.event_index(beta, load_rate)
+            pf, annual = ndtr(-beta), periods.annual_index(beta, load_rate)
             numbers = beta, pf, results.get(p, math.nan), annual, load_rate * pf
             rows.append((level, *map(_number, numbers, (".3f", ".2e", ".4g", ".3f", ".2e"))))
     if per_event:
-        yield f"For one load event in {case['beta_opt'].attrs[ATTRIBUTE]}, and for one year"
+        yield f"For one load event in {case.beta_opt.attrs[periods.ATTRIBUTE]}, and for one year"
     else:
         yield "For one year" + ", if strengthened" * ("decision" in results)
     yield from _table(row if per_event else row[:4] for row in rows)
@@ -116,7 +111,7 @@ def _levels(case: xr.Dataset, results: Values) -> Iterator[str]:
         yield "Life safety is not checked. For that give k1, or c0, swtp, n_f and gamma_s."
 
 
-def _decision(results: Values) -> Iterator[str]:
+def _decision(results: PlainValues) -> Iterator[str]:
     if results.get("decision") not in _DECISIONS:
         return
     yield _DECISIONS[results["decision"]]
@@ -134,19 +129,12 @@ def _decision(results: Values) -> Iterator[str]:
         yield f"Keeping is the {'cheaper' if limit < 0 else 'dearer'} at every p0 in range."
 
 
-def _costs(results: Values) -> Iterator[str]:
+def _costs(results: PlainValues) -> Iterator[str]:
     total = results.get("cost_opt", math.nan)
     if "beta_opt" not in results or math.isnan(total):
         return
-    rows = [
-        (
-            name.removeprefix("cost_").capitalize(),
-            f"{results[name]:.4f}",
-            _share(results[name], total),
-        )
-        for name in _TERMS
-        if name in results
-    ]
+    terms = {k.removeprefix("cost_").capitalize(): results[k] for k in _TERMS if k in results}
+    rows = [(term, f"{cost:.4f}", _share(cost, total)) for term, cost in terms.items()]
     rows.append(("Total, T", f"{total:.4f}", ""))
     if "net_benefit" in results:
         rows.append(("Net benefit, Z", f"{results['net_benefit']:.4f}", ""))
@@ -173,7 +161,7 @@ def _codes(codes: list[CodeTarget]) -> Iterator[str]:
         )
 
 
-def _others(case: xr.Dataset, results: Values) -> Iterator[str]:
+def _others(case: xr.Dataset, results: PlainValues) -> Iterator[str]:
     shown = _SHOWN if "beta_opt" in results else ("status",)
     rows = [
         (name, value if isinstance(value, str) else _number(value), case[name].long_name)

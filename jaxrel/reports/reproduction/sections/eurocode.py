@@ -2,9 +2,7 @@
 
 import xarray as xr
 
-from jaxrel.reports.accessor import Accessor
-from jaxrel.reports.reproduction.comparison import compare
-from jaxrel.reports.reproduction.section import Picture, Section
+from jaxrel.reports.reproduction.section import Section, compare, picture
 from jaxrel.solvers.calibration.run import calibrate
 
 _PARAGRAPHS = (
@@ -21,9 +19,7 @@ def section() -> Section:
         "loss before": result.loss_start.item(),
         "loss after": result.loss.item(),
     }
-    figure = Picture(
-        "The search, and β before and after it.", lambda: Accessor(result).plot(title="")
-    )
+    figure = picture("The search, and β before and after it.", result, variable=None)
     return Section(
         "The Eurocode's partial factors",
         "The 2021 model of the CEN/TC 250/SC 10 ad-hoc group “Reliability Background of the "

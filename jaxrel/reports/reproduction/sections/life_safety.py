@@ -4,8 +4,7 @@ import xarray as xr
 
 from jaxrel.demography import GompertzMakeham, swtp
 from jaxrel.quantities.country import COUNTRY
-from jaxrel.reports.reproduction.comparison import Comparison, compare
-from jaxrel.reports.reproduction.section import Section, picture
+from jaxrel.reports.reproduction.section import Comparison, Section, compare, picture
 from jaxrel.solvers.grid.run import run
 
 _PARAGRAPHS = (

@@ -4,8 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from jaxrel.reports.reproduction.comparison import Comparison, compare
-from jaxrel.reports.reproduction.section import Picture, Section, picture
+from jaxrel.reports.reproduction.section import Comparison, Picture, Section, compare, picture
 from jaxrel.solvers.grid.run import run, sweep
 
 _BASE: dict[str, Any] = {"c1_c0": 0.03, "h_c0": 3, "omega": 0.02}

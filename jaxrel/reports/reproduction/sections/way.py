@@ -2,8 +2,7 @@
 
 import xarray as xr
 
-from jaxrel.reports.reproduction.comparison import Comparison, compare
-from jaxrel.reports.reproduction.section import Section, picture
+from jaxrel.reports.reproduction.section import Comparison, Section, compare, picture
 from jaxrel.solvers.grid.run import run
 
 _COST_CLASSES = {5e-4: "small", 5e-3: "normal", 5e-2: "large"}
