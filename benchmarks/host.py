@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from statistics import median
 from unittest.mock import patch
 
 import jax
@@ -24,8 +25,8 @@ def share_outside_kernels(work: Callable[[], object]) -> float:
         patch.object(batches.Kernel, "__call__", timed_call),
         patch.object(grid, "_pool", lambda _: pool),
     ):
-        for _ in range(3):
+        for _ in range(7):
             inside[0], started = 0.0, time.perf_counter()
             work()
             shares.append(1 - inside[0] / (time.perf_counter() - started))
-    return sorted(shares)[1]
+    return median(shares)

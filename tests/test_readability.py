@@ -7,7 +7,7 @@ from pathlib import Path
 from jaxtyping import jaxtyped
 
 import jaxrel
-from jaxrel.engine.curves import Readings
+from jaxrel.engine.curves import CurveValues
 from jaxrel.engine.optima.pieces import Pieces, Windows
 from jaxrel.engine.optima.scan import Dips, ScanTable
 
@@ -33,7 +33,7 @@ def test_the_engines_records_have_the_shapes_in_their_types(monkeypatch):
 
         monkeypatch.setattr(record, "__new__", watched)
 
-    records = (Readings, Pieces, Windows, Dips, ScanTable)
+    records = (CurveValues, Pieces, Windows, Dips, ScanTable)
     for record in records:
         watch(record, record.__new__)
     jaxrel.sweep(v_r=[0.2, 0.3], construction_cost="1 + 0.03 * p + 0.1 * (p > 4)", gradients="v_s")

@@ -29,7 +29,7 @@ class NodeWindows(NamedTuple):
     lower: Int[Array, " node"]
     start: Int[Array, " node"]
     upper: Int[Array, " node"]
-    is_rough: Bool[Array, " node"]
+    is_rough: Bool[Array, " node"]  # whether a rough stretch ends at the node
     bound: Float[Array, " node"]  # below which the cost there cannot go
     totals: Float[Array, " node"]  # the cost at the node
 
@@ -46,34 +46,47 @@ def windows_of(
     totals, slopes = jax.vmap(jax.value_and_grad(cost))(points)
     changes = [(s[1:] + s[:-1]) / 2 * jnp.diff(x) for s, x in zip(slopes, points, strict=True)]
     size, rounding = sum(map(jnp.abs, changes)), _ROUNDING * jnp.abs(totals[1:])
-    shows = ~(jnp.abs(jnp.diff(totals) - sum(changes)) <= _MISMATCH * size + rounding)
+    is_mismatched = ~(jnp.abs(jnp.diff(totals) - sum(changes)) <= _MISMATCH * size + rounding)
 
     # No cost falls as a probability rises, so the safer end's gives a bound at either p.
     safer = [jnp.minimum(pf[1:], pf[:-1]) for pf in points[1:]]
     at_ends = jnp.minimum(*(jax.vmap(cost)([p, *safer]) for p in (points[0][1:], points[0][:-1])))
     bound, switches = _by_intervals(costs, values, points)
-    hides = switches | (bound < at_ends - 4 * size - rounding)
-    is_rough = shows | hides
-    is_seen = shows & (jnp.diff(log_p) < _NARROW)
+    may_hide_step = switches | (bound < at_ends - 4 * size - rounding)
+    is_rough = is_mismatched | may_hide_step
+    is_seen = is_mismatched & (jnp.diff(log_p) < _NARROW)
     bound = jnp.where(is_seen | ~jnp.isfinite(bound), at_ends - jnp.nan_to_num(size), bound)
 
-    ceiling = jnp.minimum(totals.min(), ceiling) + rounding.min()  # NaN if any cost is
-    may_win = is_rough & (bound <= ceiling)
-    before, after, next_too = (jnp.pad(may_win, (1, 2))[k : k + totals.size] for k in range(3))
-    padded, edged = jnp.pad(totals, 1, constant_values=jnp.inf), jnp.pad(totals, 1, mode="edge")
-    # Between nodes a dip goes deeper by less than it rises to its higher neighbour.
+    nodes, last = jnp.arange(totals.size), totals.size - 1
+    edged = jnp.pad(totals, 1, mode="edge")
+    # Between nodes a convex dip goes deeper by less than it rises to its higher neighbour.
     deepest = 2 * totals - jnp.maximum(edged[:-2], edged[2:])
-    is_dip = (totals < padded[:-2]) & (totals <= padded[2:]) & (deepest <= ceiling) & ~before
+    first = _last_fall(sum(changes)) if costs.rightmost else 0
+    totals = jnp.where(nodes < first, jnp.inf, totals)
+    ceiling = jnp.minimum(totals.min(), ceiling) + rounding.min()  # NaN if any cost is
+    may_win = jnp.pad(is_rough & (bound <= ceiling) & (nodes[:-1] >= first), (1, 2))
+    # For each node: the rough stretches to its left, to its right, and the one after that.
+    left_may_win, right_may_win, next_may_win = (may_win[k : k + totals.size] for k in range(3))
+    padded = jnp.pad(totals, 1, constant_values=jnp.inf)
+    is_dip = (totals < padded[:-2]) & (totals <= padded[2:]) & (deepest <= ceiling) & ~left_may_win
 
     # A rough stretch takes its other neighbours along, whose dips it may have masked.
-    nodes, last = jnp.arange(totals.size), totals.size - 1
-    lower = jnp.maximum(nodes - jnp.where(after & before, 0, 1), 0)
-    upper = jnp.minimum(nodes + 1 + (after & ~next_too), last)
+    lower = jnp.maximum(nodes - jnp.where(right_may_win & left_may_win, 0, 1), 0)
+    upper = jnp.minimum(nodes + 1 + (right_may_win & ~next_may_win), last)
     # Its start is a node away from it, so that no rounding can put it on the dear side of a step.
-    start = jnp.where(after, jnp.where(edged[2:] < totals, upper, lower), nodes)
+    start = jnp.where(right_may_win, jnp.where(edged[2:] < totals, upper, lower), nodes)
     touches_rough = jnp.pad(is_rough, (1, 0)) | jnp.pad(is_rough, (0, 1))
-    bound = jnp.where(after, jnp.pad(bound, (0, 1)), deepest)
-    return NodeWindows(after | is_dip, lower, start, upper, touches_rough, bound, totals)
+    bound = jnp.where(right_may_win, jnp.pad(bound, (0, 1)), deepest)
+    return NodeWindows(right_may_win | is_dip, lower, start, upper, touches_rough, bound, totals)
+
+
+def _last_fall(changes: Any) -> Array:
+    """The node from which the slope is last negative. It is 0 for stairs, whose slope never rises.
+
+    The last dip is the lowest from there on. A step before it makes no dip of its own: more
+    safety is still worth its price beyond that step.
+    """
+    return jnp.max(jnp.arange(changes.size) * (changes < 0)) * jnp.any(changes > 0)
 
 
 def _by_intervals(costs: Costs, values: Values, points: list[Array]) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxrel.engine.batches import Columns, Results
 
@@ -24,7 +25,7 @@ class MapArrays:
     shape: Shape
     group_shape: Shape
     results: Results = field(default_factory=dict)
-    common_columns: dict[tuple[str, Shape], np.ndarray] = field(default_factory=dict)
+    common_columns: dict[tuple[str, Shape, int], np.ndarray] = field(default_factory=dict)
 
 
 class Block:
@@ -47,6 +48,10 @@ class Block:
     def per_cell(self, names: Collection[str]) -> Columns:
         return {name: self._column(name, self._shape) for name in names}
 
+    def in_rows(self, names: Collection[str], width: int) -> Columns:
+        """Each group's cells in rows of `width`. To be full, the last overlaps the one before."""
+        return {name: self._column(name, self._shape, width) for name in names}
+
     def output_views(self, like: Mapping[str, Any]) -> Results:
         """Its own part of each of the map's results. What is computed into it needs no copy."""
         arrays, views = self._arrays, {}
@@ -61,15 +66,23 @@ class Block:
         for name, view in self.output_views(solved).items():
             view[:] = solved[name].reshape(-1)
 
-    def _column(self, name: str, shape: Shape) -> np.ndarray:
+    def _column(self, name: str, shape: Shape, width: int = 0) -> np.ndarray:
+        def laid_out(field: np.ndarray) -> np.ndarray:
+            flat = np.broadcast_to(field, shape).ravel()
+            if not width:
+                return flat
+            rows = sliding_window_view(flat.reshape(self.groups, -1), width, axis=1)
+            last = self.cells_per_group - width
+            return rows[:, np.arange(0, last + width, width).clip(max=last)].reshape(-1, width)
+
         whole, common = self._arrays.fields[name], self._arrays.common_columns
         if not whole.ndim:
             return whole
         if (part := within(whole, self._region)).shape != whole.shape:
-            return np.broadcast_to(part, shape).ravel()
-        if (name, shape) not in common:  # a field that no block cuts, such as a cost
-            common[name, shape] = _aligned(np.broadcast_to(whole, shape))
-        return common[name, shape]
+            return laid_out(part)
+        if (name, shape, width) not in common:  # a field that no block cuts, such as a cost
+            common[name, shape, width] = _aligned(laid_out(whole))
+        return common[name, shape, width]
 
 
 def within(field: np.ndarray, cuts: tuple[slice, ...]) -> np.ndarray:
@@ -79,9 +92,9 @@ def within(field: np.ndarray, cuts: tuple[slice, ...]) -> np.ndarray:
 
 
 def _aligned(array: np.ndarray) -> np.ndarray:
-    """A flat copy that nobody may change."""
+    """A copy that nobody may change."""
     spare = np.empty(array.nbytes + _ALIGNMENT, np.uint8)
     flat = spare[-spare.ctypes.data % _ALIGNMENT :][: array.nbytes].view(array.dtype)
-    flat.reshape(array.shape)[...] = array
+    flat[:] = array.ravel()
     flat.flags.writeable = False
-    return flat
+    return flat.reshape(array.shape)

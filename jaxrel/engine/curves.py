@@ -25,10 +25,10 @@ NEGLIGIBLE_BETA = 8.0  # Pf is then 6e-16, and the risk is lost in the rounding 
 _ROWS_PER_BATCH = 512
 
 
-class Readings(NamedTuple):
+class CurveValues(NamedTuple):
     """β is +∞ where nothing fails, −∞ where all does, and NaN where the method failed.
 
-    A reading is one of the probabilities that the costs read. A row is some points on one curve.
+    There is one for each probability that the costs read. A row is some points on one curve.
     """
 
     beta: Float[np.ndarray, "row reading point"]
@@ -82,7 +82,7 @@ class Curves:
         self._shifts = np.stack([logarithm(ratio) for ratio in spec.ratios], axis=1)
         first, last = self.lower - self._shifts.max(axis=1), self.upper - self._shifts.min(axis=1)
         if spec.pilot or spec.evaluator.is_costly:
-            last = self._where_negligible(first, last)
+            last = self._survey_end(first, last)
         self._last = last
         self._middle, self._half = (first + last)[:, None] / 2, (last - first)[:, None] / 2
         self._nodes = self._middle + self._half * chebyshev.nodes(spec.survey_nodes)
@@ -91,9 +91,9 @@ class Curves:
         self._gradient_series = chebyshev.fit(self._survey.gradients)
 
         # A series is as good as can be once its last terms are within the method's own noise.
-        tails = np.abs(self._series[..., -3:]).max(axis=-1) * (not spec.evaluator.is_linear)
-        tails[tails <= np.outer(self._survey.is_noisy, spec.evaluator.noise)] = 0
-        self._series_error = tails.max(axis=1)
+        last_terms = np.abs(self._series[..., -3:]).max(axis=-1) * (not spec.evaluator.is_linear)
+        last_terms[last_terms <= np.outer(self._survey.is_noisy, spec.evaluator.noise)] = 0
+        self._series_error = last_terms.max(axis=1)
 
     @property
     def are_non_monotone(self) -> np.ndarray:
@@ -105,7 +105,7 @@ class Curves:
         """Whether each series gives β so well that the method need not be asked again."""
         return np.asarray(self._series_error <= tolerance)
 
-    def read(
+    def beta_at(
         self,
         curves: np.ndarray,
         log_p: np.ndarray,
@@ -113,7 +113,7 @@ class Curves:
         *,
         gradients: bool = False,
         skips_tail: bool = False,
-    ) -> Readings:
+    ) -> CurveValues:
         """Every reading, to `tolerance` in β, at a row of `log_p` for each of `curves`.
 
         With `skips_tail`, β is +∞ in the tail, so that a cost there is a lower bound.
@@ -167,11 +167,11 @@ class Curves:
         log_p[:, -1] = upper
         return np.asarray(log_p)
 
-    def _where_negligible(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+    def _survey_end(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
         """The ln p at which each survey ends. Over a shorter range, few nodes describe a curve."""
         spec = self.spec
-        # Sampling is the dearest in the tail, and the least precise there.
-        level = NEGLIGIBLE_BETA - (2 if spec.evaluator.is_sampled else 1)
+        # Few optima lie beyond these. Sampling is the dearest there, and the least precise.
+        level = 6.0 if spec.evaluator.is_sampled else 7.0
 
         def crossing(log_p: np.ndarray) -> np.ndarray:
             p = np.exp(log_p)
@@ -183,11 +183,11 @@ class Curves:
         if spec.are_many or not spec.pilot:
             return crossing(np.linspace(first, last, 9, axis=1))
         # Twice, for β may rise without bound just beyond, where failure becomes impossible.
-        rough, step = crossing(np.linspace(first, last, 17, axis=1)), (last - first) / 16
-        around = np.maximum(rough - step, first), np.minimum(rough + step, last)
+        guess, step = crossing(np.linspace(first, last, 17, axis=1)), (last - first) / 16
+        around = np.maximum(guess - step, first), np.minimum(guess + step, last)
         return crossing(np.linspace(*around, 17, axis=1))
 
-    def _interpolate(self, curves: np.ndarray, log_p: np.ndarray, gradients: bool) -> Readings:
+    def _interpolate(self, curves: np.ndarray, log_p: np.ndarray, gradients: bool) -> CurveValues:
         t = ((log_p - self._middle[curves]) / self._half[curves])[:, None]
         series = self._series[curves, :, None]
         beta = (_evaluate_many if self.spec.are_many else chebyshev.evaluate)(series, t)
@@ -195,9 +195,9 @@ class Curves:
         if gradients and rates.size:
             rates = chebyshev.evaluate(self._gradient_series[curves, :, :, None], t[:, None])
         status, error = self._survey.status[curves], self._survey.error[curves]
-        return Readings(beta, rates, status, error, np.zeros(curves.size, bool))
+        return CurveValues(beta, rates, status, error, np.zeros(curves.size, bool))
 
-    def _solve(self, curves: np.ndarray, log_p: np.ndarray) -> Readings:
+    def _solve(self, curves: np.ndarray, log_p: np.ndarray) -> CurveValues:
         spec, (rows, points) = self.spec, log_p.shape
         columns, p = take(self._columns, curves), np.exp(log_p)
         in_turn = spec.are_many and points > 1
@@ -205,7 +205,7 @@ class Curves:
         beta = with_certainties(solved.beta.reshape(log_p.size, -1), solved.status)
         rates = solved.gradients.reshape(points, rows, beta.shape[1], len(self.spec.gradients))
         error = np.where(solved.status == Status.OK, solved.error, 0).reshape(points, rows).max(0)
-        return Readings(
+        return CurveValues(
             np.moveaxis(beta.reshape(points, rows, -1), 0, -1),
             np.moveaxis(rates, 0, -1),
             solved.status.reshape(points, rows).max(axis=0),

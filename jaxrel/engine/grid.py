@@ -109,7 +109,8 @@ def map_blocks(
 ) -> dict[str, np.ndarray]:
     """Join what `solve` returns for each block, in the shape over which the fields vary.
 
-    The cells that agree in the `shared` parameters are a group, and a block has `most_groups`.
+    The cells that agree in the `shared` parameters are a group. A block has at most
+    `most_groups` of them.
     """
     shape = _extent(fields, fields)
     group_shape = np.broadcast_shapes(_extent(fields, shared), (1,) * len(shape))

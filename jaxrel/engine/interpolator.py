@@ -84,6 +84,6 @@ class BetaInterpolator:
         tolerance = np.maximum(
             _TOLERANCE, np.array(self._evaluator.noise) * self._evaluator.is_costly
         )
-        tails = np.maximum(np.abs(series[..., -1]), 0.2 * np.abs(series[..., -2]))
-        series[~(tails <= tolerance).all(axis=1)] = np.nan
+        last_terms = np.maximum(np.abs(series[..., -1]), 0.2 * np.abs(series[..., -2]))
+        series[~(last_terms <= tolerance).all(axis=1)] = np.nan
         return series

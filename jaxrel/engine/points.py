@@ -20,11 +20,10 @@ from jaxrel.engine.batches import (
     with_retries,
 )
 from jaxrel.formulas import Values
-from jaxrel.reliability.ageing.survival import index
 from jaxrel.reliability.evaluator import Attempt, Estimate, HasAttempts, deserves_retry
 from jaxrel.status import Status, is_solved
 
-_STRETCH = 8  # points of a curve that are solved in turn, each starting from the one before
+_CHAIN = 8  # points of a curve that are solved in turn, each starting from the one before
 
 
 class Points(NamedTuple):
@@ -67,15 +66,15 @@ def solve_curves(
         every = take(by_curve, np.tile(np.arange(curves), count)) | {"p": p.T.ravel()}
         return solve_points(evaluator, every, p.size, gradients)
     # Rows of one length share a compilation. The last is filled up with its last point.
-    stretches = -(-count // _STRETCH)
-    padded = np.pad(p, ((0, 0), (0, stretches * _STRETCH - count)), mode="edge")
-    rows = padded.reshape(curves, stretches, _STRETCH).swapaxes(0, 1).reshape(-1, _STRETCH)
-    given = take(by_curve, np.tile(np.arange(curves), stretches)) | {"p": rows}
+    chains = -(-count // _CHAIN)
+    padded = np.pad(p, ((0, 0), (0, chains * _CHAIN - count)), mode="edge")
+    rows = padded.reshape(curves, chains, _CHAIN).swapaxes(0, 1).reshape(-1, _CHAIN)
+    given = take(by_curve, np.tile(np.arange(curves), chains)) | {"p": rows}
     found = _attempt(first._replace(solve=first.solve_along), gradients, given, len(rows))
 
     def by_point(part: np.ndarray) -> np.ndarray:
-        by_stretch = part.reshape(stretches, curves, *part.shape[1:]).swapaxes(1, 2)
-        return by_stretch.reshape(padded.size, *part.shape[2:])[: p.size]
+        by_chain = part.reshape(chains, curves, *part.shape[1:]).swapaxes(1, 2)
+        return by_chain.reshape(padded.size, *part.shape[2:])[: p.size]
 
     points = Points(*map(by_point, found))
     if (unsolved := np.flatnonzero(deserves_retry(points.status))).size:

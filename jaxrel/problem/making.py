@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from jaxrel.economics.costs import Costs
+from jaxrel.economics.costs import READINGS, Costs
 from jaxrel.errors import InputError, located, suggestion
 from jaxrel.formulas import FormulaLike, formula
 from jaxrel.problem.annual import annual_stage
@@ -77,7 +77,7 @@ def _with_own_formulas(costs: Costs, own: Mapping[str, FormulaLike]) -> Costs:
     if "total_cost" in own:
         with located("total_cost"):
             check_traceable(total := formula(own["total_cost"]))
-        if not any(name.startswith("pf") for name in total.names):
+        if {*READINGS, *costs.found_together}.isdisjoint(total.names):
             raise InputError("total_cost does not read pf, so safety would be worth nothing.")
         costs = replace(costs, terms=(("cost_total", total),))
     if "construction_cost" in own:

@@ -1,7 +1,7 @@
 """The one description of what is to be solved, which `making.make_problem` builds for every solver.
 
-An `Objective` and an `Output` declare all that the rest must know of them. Nothing else tests for
-their names.
+An `Objective` and an `Output` declare all that the rest must know of them. Other code tests for
+a name only where the first stage computes an output's results on its way: "costs" and "error".
 """
 
 from collections.abc import Callable, Collection, Mapping

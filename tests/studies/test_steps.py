@@ -4,7 +4,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
+from scipy.stats import norm
 
 import jaxrel
 from jaxrel import Model, Variable
@@ -120,3 +122,27 @@ def test_a_bump_in_the_limit_state_is_found_or_flagged(method):
     is_ok = result.status.values == jaxrel.Status.OK
     assert is_ok.sum() >= 10
     assert_allclose(result.beta[is_ok], expected[is_ok], rtol=0, atol=2e-4)
+
+
+@pytest.mark.parametrize("rise", ["0.2 * (p > x)", "0.2 / (1 + exp(50 * min(x - p, 1)))"])
+@pytest.mark.filterwarnings("ignore:the LQI accepts")
+def test_a_surcharge_below_the_limit_on_life_risk_does_not_lower_that_limit(rise):
+    """The limit is the largest p at which −dPf/dp is K1, whatever lies lower before it."""
+    money = {"c0": 1e6, "gamma_s": 0.02, "omega": 0.02, "swtp": 3e6, "n_f": np.array([0.004, 1])}
+    cost = f"1 + 0.03 * p + {rise}"
+    result = jaxrel.sweep(construction_cost=cost, x=1.5, outputs="life-safety", **money)
+    spread = np.sqrt(2 * np.log(1.09))
+
+    def limit(k1):
+        return brentq(lambda p: norm.pdf(np.log(p) / spread) / (p * spread) - k1, 1, 50)
+
+    assert_allclose(result.p_acc, [limit(k1) for k1 in 0.0004 / money["n_f"]], rtol=1e-6)
+
+
+def test_on_stairs_the_limit_on_life_risk_is_the_last_stair_that_is_worth_its_price():
+    money = {"c0": 1e6, "gamma_s": 0.02, "omega": 0.02, "swtp": 3e6, "n_f": 2}
+    cost = "1 + 0.03 * ((p > 2) + (p > 3) + (p > 4) + (p > 5) + (p > 6) + (p > 7))"
+    result = jaxrel.sweep(construction_cost=cost, p_max=8, outputs="life-safety", **money)
+    tops = np.arange(2, 9)
+    saved = -np.diff(norm.cdf(-np.log(tops) / np.sqrt(2 * np.log(1.09))))
+    assert result.p_acc.item() == pytest.approx(tops[1:][saved > 0.0002][-1], rel=1e-6)

@@ -2,7 +2,9 @@
 
 Newton's method settles a dip where the curve and the cost are smooth. Elsewhere the dip's window
 is scanned again on finer nodes, until it is smooth or has shrunk to a point. So `_lowest` and
-`_settled` call each other, once for each narrowing. Here NOT_COMPUTED means "not settled yet".
+`_settled` call each other, once for each narrowing.
+
+A dip is NOT_COMPUTED until it is settled or has failed. One that stays so has lost to another.
 """
 
 from collections.abc import Iterable
@@ -15,11 +17,11 @@ from jaxrel.engine.batches import Columns, Results, put, take
 from jaxrel.engine.curves import Curves
 from jaxrel.engine.optima.newton import OptimumTask, settle
 from jaxrel.engine.optima.pieces import Windows, fit_pieces
-from jaxrel.engine.optima.scan import Dips, ScanTable, scan_for_dips, scan_for_steps
+from jaxrel.engine.optima.scan import Dips, ScanTable, scan_for_dips, scan_for_jumps
 from jaxrel.status import Status
 
 TOLERANCE = 5e-9  # of β at the nodes, so that two dips of nearly equal depth are told apart
-_NEWTON_STEPS = 8  # enough to cross a window and converge; a dip that needs more is narrowed
+_ITERATIONS = 8  # enough to cross a window and converge; a dip that needs more is narrowed
 _MOST_DIPS = 4  # the lowest of a smooth cost; the built-in costs have at most two
 _MOST_WINDOWS = 500  # of one cell; a cost with more is too rough to search
 _POINT = 1e-7  # a window this narrow in ln p is taken as a point
@@ -34,7 +36,7 @@ def table_of(
     *,
     skips_tail: bool = False,
 ) -> ScanTable:
-    beta = curves.read(which, log_p, tolerance, skips_tail=skips_tail).beta
+    beta = curves.beta_at(which, log_p, tolerance, skips_tail=skips_tail).beta
     return ScanTable(which, log_p, with_gaps_filled(beta))
 
 
@@ -53,7 +55,7 @@ def search(
         upper = dips.upper[in_tail] if curves.spec.evaluator.is_costly else nodes.size
         np.maximum.at(reach, row_of_cell[dips.cell[in_tail]], upper)
         rows, places = np.nonzero(is_skipped & (nodes <= reach[:, None]))
-        found = curves.read(table.curve[rows], table.log_p[rows, places, None], TOLERANCE)
+        found = curves.beta_at(table.curve[rows], table.log_p[rows, places, None], TOLERANCE)
         table.beta[rows, :, places], is_skipped[rows, places] = found.beta[..., 0], False
         table = table._replace(beta=with_gaps_filled(table.beta))
         dips = _dips(task, table, row_of_cell, values, no_ceiling, _MOST_DIPS)
@@ -70,7 +72,7 @@ def _dips(
 ) -> Dips:
     """Of a rough cost, all that may go below `ceiling`. Of a smooth one, the `most` lowest."""
     if is_rough(task.costs):
-        return scan_for_steps(task.costs, table, row_of_cell, values, ceiling)
+        return scan_for_jumps(task.costs, table, row_of_cell, values, ceiling)
     return scan_for_dips(task.costs, table, row_of_cell, values, most)
 
 
@@ -96,8 +98,8 @@ def _lowest(
     is_crowded = (np.bincount(dips.cell) > _MOST_WINDOWS)[dips.cell]
     own = take(values, dips.cell)
     found = _settled(task, curves, windows, window_of_dip, own, dips, is_crowded)
-    # A dip that could not be settled still competes, with the cost that the scan saw.
-    totals = np.where(np.isnan(found["cost_opt"]), dips.depth, found["cost_opt"])
+    # A dip where the method failed competes with the scan's cost, so that the failure is reported.
+    totals = np.where(np.isnan(found["cost_opt"]), dips.lowest_cost, found["cost_opt"])
     totals[found["status"] == Status.NOT_COMPUTED] = np.inf
     order = np.lexsort((totals, dips.cell))
     winners = order[np.unique(dips.cell[order], return_index=True)[1]]
@@ -123,13 +125,14 @@ def _settled(
         put(results, tried, _by_newton(task, curves, windows.take(used), window_of_tried, own))
 
     if (again := np.flatnonzero(results["status"] == Status.NOT_COMPUTED)).size:
+        # Each dip that is left is a cell of the finer scan, and each window a row.
         used, row_of_cell = np.unique(window_of_dip[again], return_inverse=True)
         nodes = 32 if is_rough(task.costs) else 16
         log_p = np.linspace(windows.lower[used], windows.upper[used], nodes, axis=1)
         table, own = table_of(curves, windows.curve[used], log_p, TOLERANCE), take(values, again)
         # A cell's only dip must give an answer. Of several, each must beat the lowest cost seen.
         is_alone = (np.bincount(dips.cell) == 1)[dips.cell[again]]
-        ceiling = np.where(is_alone, np.inf, dips.depth[again])
+        ceiling = np.where(is_alone, np.inf, dips.lowest_cost[again])
         finer = _dips(task, table, row_of_cell, own, ceiling, 1)
         put(results, again, failed(results, again.size, Status.NOT_COMPUTED))
         cells, found = _lowest(task, curves, table, row_of_cell, own, finer)
@@ -145,7 +148,7 @@ def _by_newton(
     is_point = windows.upper - windows.lower < _POINT
     lower, upper = np.where(is_point, windows.start, [windows.lower, windows.upper])
     pieces, readings = fit_pieces(curves, windows._replace(lower=lower, upper=upper))
-    results = settle(task, pieces, window_of_cell, values, _NEWTON_STEPS)
+    results = settle(task, pieces, window_of_cell, values, _ITERATIONS)
 
     # Narrowing a window on a noisy curve would end in a dip of the noise.
     spread = np.ptp(readings.beta, axis=-1).max(axis=-1)

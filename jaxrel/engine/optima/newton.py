@@ -69,7 +69,7 @@ def settle(
     pieces: Pieces,
     piece_of_cell: np.ndarray,
     values: Columns,
-    steps: int,
+    iterations: int,
     output_views: OutputViews | None = None,
 ) -> Results:
     """The status is NOT_COMPUTED where the root is not settled or the piece is not accurate."""
@@ -86,14 +86,14 @@ def settle(
     indices = piece_of_cell.astype(np.int32, copy=False)
 
     def compute(rows: Rows) -> Results:
-        return _settle(task, steps, table, indices[rows], take(values, rows))
+        return _settle(task, iterations, table, indices[rows], take(values, rows))
 
     return in_batches(compute, indices.size, task.batch, output_views)
 
 
 @kernel("task")
 def _settle(
-    task: OptimumTask, steps: int, table: Pieces, indices: Array, values: Values
+    task: OptimumTask, iterations: int, table: Pieces, indices: Array, values: Values
 ) -> Results:
     def solve(index: Array, values: Values) -> dict[str, Array]:
         def gather(part: Array) -> object:
@@ -101,12 +101,14 @@ def _settle(
                 return [gather(row) for row in part]
             return part.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
-        return _solve_cell(task, steps, Pieces(*map(gather, table)), values)  # type: ignore[arg-type]
+        return _solve_cell(task, iterations, Pieces(*map(gather, table)), values)  # type: ignore[arg-type]
 
     return jax.vmap(solve, (0, varying(values)))(indices, values)  # type: ignore[return-value]
 
 
-def _solve_cell(task: OptimumTask, steps: int, piece: Pieces, values: Values) -> dict[str, Array]:
+def _solve_cell(
+    task: OptimumTask, iterations: int, piece: Pieces, values: Values
+) -> dict[str, Array]:
     costs = task.costs
 
     def design(t: Array) -> Values:
@@ -123,7 +125,7 @@ def _solve_cell(task: OptimumTask, steps: int, piece: Pieces, values: Values) ->
         return t, newton_step(t)
 
     # The last step is in the loop too. Outside, XLA would repeat it for each result.
-    before, step = lax.fori_loop(0, steps, advance, (jnp.asarray(piece.start), jnp.zeros(())))
+    before, step = lax.fori_loop(0, iterations, advance, (jnp.asarray(piece.start), jnp.zeros(())))
     t = jnp.clip(before - step, -1, 1)
     at_lower = piece.is_first & (before <= -1 + 1e-12) & (step > 0)
     at_upper = piece.is_last & (before >= 1 - 1e-12) & (step < 0)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxrel.engine.curves import Curves, Readings
+from jaxrel.engine.curves import Curves, CurveValues
 from jaxrel.numerics import chebyshev
 from jaxrel.status import Status
 
@@ -53,12 +53,12 @@ class Pieces(NamedTuple):
     error: Float[np.ndarray, " piece"]  # of Pf, relative
 
 
-def fit_pieces(curves: Curves, windows: Windows) -> tuple[Pieces, Readings]:
+def fit_pieces(curves: Curves, windows: Windows) -> tuple[Pieces, CurveValues]:
     """A piece for each window, and the readings that it was fitted to."""
     middle, half = (windows.upper + windows.lower) / 2, (windows.upper - windows.lower) / 2
     nodes = chebyshev.nodes(2 if curves.spec.evaluator.is_linear else _NODES)
     log_p = middle[:, None] + half[:, None] * nodes
-    readings = curves.read(windows.curve, log_p, _SERIES_TOLERANCE, gradients=True)
+    readings = curves.beta_at(windows.curve, log_p, _SERIES_TOLERANCE, gradients=True)
     beta, rates = readings.beta, readings.gradients
 
     # Where a probability is 0 or 1 throughout, β is clamped to a constant. The first reading is
@@ -96,6 +96,6 @@ def _is_accurate(series: np.ndarray, half: np.ndarray) -> np.ndarray:
     if series.shape[-1] == 2:
         return np.asarray(np.isfinite(series).all(axis=-1))
     # The last term is many times what was cut off; the one before covers for it where it vanishes.
-    tail = np.maximum(np.abs(series[..., -1]), 0.05 * np.abs(series[..., -2]))
+    last_terms = np.maximum(np.abs(series[..., -1]), 0.05 * np.abs(series[..., -2]))
     slope = np.maximum(np.abs(series[..., 1]), 0.1 * half)
-    return np.asarray(series.shape[-1] * tail <= _SLOPE_TOLERANCE * slope)
+    return np.asarray(series.shape[-1] * last_terms <= _SLOPE_TOLERANCE * slope)

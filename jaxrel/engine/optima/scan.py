@@ -5,7 +5,7 @@ local minimum among the nodes. There are three scans, from the cheapest:
 
 - `scan_for_one_dip` follows the slope, and gives up unless the cost clearly has one minimum.
 - `scan_for_dips` compares values, and gives the few lowest dips.
-- `scan_for_steps` is for costs that may jump or bend sharply: see `economics/rough_scan.py`.
+- `scan_for_jumps` is for costs that may jump or bend sharply: see `economics/rough_scan.py`.
 """
 
 from collections.abc import Callable
@@ -17,11 +17,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
-from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxrel.economics.costs import Costs
 from jaxrel.economics.rough_scan import windows_of
 from jaxrel.engine.batches import Columns, Rows, in_batches, kernel, take, varying
+from jaxrel.engine.blocks import Block
+from jaxrel.engine.optima.newton import OptimumTask
 from jaxrel.formulas import Values
 from jaxrel.numerics import normal
 from jaxrel.numerics.minimise import lowest_dips
@@ -51,33 +52,28 @@ class Dips(NamedTuple):
     lower: Int[np.ndarray, " dip"]
     start: Int[np.ndarray, " dip"]
     upper: Int[np.ndarray, " dip"]
-    depth: Float[np.ndarray, " dip"]  # the lowest cost seen; if it is rough, in the whole cell
+    lowest_cost: Float[np.ndarray, " dip"]  # in this dip; for a rough cost, in the whole scan
     is_rough: Bool[np.ndarray, " dip"]  # whether the cost has a step, a kink or a steep rise there
 
 
-def scan_for_one_dip(
-    costs: Costs, table: ScanTable, values: Columns, cells_per_curve: int
-) -> np.ndarray:
+def scan_for_one_dip(task: OptimumTask, table: ScanTable, block: Block) -> np.ndarray:
     """The lowest node of each cell whose cost clearly falls and then clearly rises; else UNCLEAR.
 
     The table has a row for each curve, and the result has the shape (curve, cell).
     """
-    curves = len(table.log_p)
-    width = max(width for width in _ROW_WIDTHS if width <= cells_per_curve)
-    # A curve's last row of cells reaches back into the one before, so that it too is full.
-    firsts = np.arange(0, cells_per_curve, width).clip(max=cells_per_curve - width)
-    curve_of_row = np.repeat(np.arange(curves), firsts.size)
-    first_cells = curve_of_row * cells_per_curve + np.tile(firsts, curves)
-    in_rows = {k: sliding_window_view(v, width) if v.ndim else v for k, v in values.items()}
+    cells = block.cells_per_group
+    width = max(width for width in _ROW_WIDTHS if width <= cells)
+    values = block.in_rows(task.parameters, width)
+    curve_of_row = np.repeat(np.arange(block.groups), -(-cells // width))
 
     def compute(rows: Rows) -> Array:
         log_p, beta = (part[curve_of_row[rows]] for part in table[1:])
-        return _one_dip(costs, width, log_p, beta, take(in_rows, first_cells[rows]))
+        return _one_dip(task.costs, width, log_p, beta, take(values, rows))
 
     size = min(_CELLS_PER_BATCH // width, 1024)
-    lowest = np.asarray(in_batches(compute, curve_of_row.size, size)).reshape(curves, -1)
-    lowest[:, cells_per_curve - width : cells_per_curve] = lowest[:, -width:]
-    return lowest[:, :cells_per_curve]
+    lowest = np.asarray(in_batches(compute, curve_of_row.size, size)).reshape(block.groups, -1)
+    lowest[:, cells - width : cells] = lowest[:, -width:]  # undoes the last row's overlap
+    return lowest[:, :cells]
 
 
 @kernel("costs", "width")
@@ -90,17 +86,17 @@ def _one_dip(costs: Costs, width: int, log_p: Array, beta: Array, values: Values
         def visit(lowest: Array, step: tuple[Array, Array, Array]) -> tuple[Array, None]:
             node, middle, change = step
             # The rise to the next node, from the slope midway: half the work of a difference.
-            # `lowest` keeps pace with `node` while the cost falls, and stays behind once it rises.
             rise, price = jax.jvp(totals, (middle,), (change,))[1]
-            # Only the stretch after the lowest node may be level, since two such can hide a dip.
+            # While the cost falls, `lowest` advances with `node`. It may then be level once, at the
+            # bottom, and after that must rise. Anything else could hide a dip, and is UNCLEAR.
             margin = _MARGIN * jnp.abs(price)
-            if_level = jnp.where(rise < -margin, lowest + 1, lowest)
-            if_not_rising = jnp.where(lowest == node, if_level, UNCLEAR)
+            if_descending = jnp.where(rise < -margin, lowest + 1, lowest)
+            if_not_rising = jnp.where(lowest == node, if_descending, UNCLEAR)
             return jnp.where(rise > margin, lowest, if_not_rising), None
 
         steps = (jnp.arange(float(len(middles))), middles, changes)
         # Unrolled, the cells' parameters are fetched once for several nodes.
-        return lax.scan(visit, jnp.zeros(()), steps, unroll=4)[0].astype(jnp.int32)
+        return lax.scan(visit, jnp.zeros(()), steps, unroll=4)[0].astype(jnp.int8)
 
     scan_row = jax.vmap(scan_cell, (None, None, varying(values)), axis_size=width)
     points = jnp.concatenate([jnp.exp(log_p)[:, None], normal.cdf(-beta)], axis=1).swapaxes(1, 2)
@@ -113,10 +109,10 @@ def scan_for_dips(
 ) -> Dips:
     """Up to `count` local minima of each cell that might be its global one."""
     scan = partial(_dips, costs, count)
-    nodes, depths, is_candidate = _scan_cells(scan, table, row_of_cell, values)
+    nodes, lowest_costs, is_candidate = _scan_cells(scan, table, row_of_cell, values)
     cells, start = np.nonzero(is_candidate)[0], nodes[is_candidate]
     lower, upper = np.maximum(start - 1, 0), np.minimum(start + 1, table.log_p.shape[1] - 1)
-    return Dips(cells, lower, start, upper, depths[is_candidate], np.zeros(cells.size, bool))
+    return Dips(cells, lower, start, upper, lowest_costs[is_candidate], np.zeros(cells.size, bool))
 
 
 def _scan_cells(
@@ -145,19 +141,20 @@ def _dips_of_cell(
         return costs.total({**values, "p": p}, list(pf))
 
     totals = jax.vmap(cost, (0, 1))(jnp.exp(log_p), normal.cdf(-beta))
-    if costs.rightmost and count > 1:  # the last dip; within its window, again the lowest
+    is_first_scan = count > 1  # later ones only narrow the window that it found
+    if costs.rightmost and is_first_scan:
         falls = jnp.diff(totals, prepend=jnp.inf) < 0
         nodes, exist = jnp.max(jnp.arange(totals.size) * falls, keepdims=True), jnp.ones(1, bool)
     else:
         nodes, exist = lowest_dips(totals, count)
-    # Between nodes a dip goes deeper by less than it rises to its higher neighbour.
+    # Between nodes a convex dip goes deeper by less than it rises to its higher neighbour.
     padded = jnp.pad(totals, 1, mode="edge")
     deepest = 2 * totals[nodes] - jnp.maximum(padded[nodes], padded[nodes + 2])
     is_candidate = exist & (deepest <= totals[nodes[0]]) & ~jnp.isnan(totals).any()
     return nodes, totals[nodes], is_candidate
 
 
-def scan_for_steps(
+def scan_for_jumps(
     costs: Costs,
     table: ScanTable,
     row_of_cell: np.ndarray,
@@ -166,7 +163,7 @@ def scan_for_steps(
 ) -> Dips:
     """For a rough cost: all its dips and rough stretches that may go below `ceiling`."""
     given = {**values, "the ceiling": ceiling}
-    packed, lowest = _scan_cells(partial(_steps, costs), table, row_of_cell, given)
+    packed, lowest = _scan_cells(partial(_jumps, costs), table, row_of_cell, given)
     cells, nodes = np.nonzero(packed)
     _, is_rough, *offsets = np.unravel_index(packed[cells, nodes], _PACKING)
     lower, start, upper = (nodes - 1 + offset for offset in offsets)
@@ -174,7 +171,7 @@ def scan_for_steps(
 
 
 @kernel("costs")
-def _steps(costs: Costs, log_p: Array, beta: Array, values: Values) -> tuple[Array, Array]:
+def _jumps(costs: Costs, log_p: Array, beta: Array, values: Values) -> tuple[Array, Array]:
     def scan_cell(log_p: Array, beta: Array, values: Values) -> tuple[Array, Array]:
         found = windows_of(costs, log_p, beta, values, jnp.asarray(values["the ceiling"]))
         offsets = (end + 1 - jnp.arange(log_p.size) for end in found[1:4])

@@ -6,8 +6,8 @@
 4. Three steps of Newton's method on the piece settle the minimum (`newton.py`).
 
 That is the quick search, and it serves nearly all cells. It leaves a cell NOT_COMPUTED where the
-cost has no one clear dip or may have a step, or where step 3 or 4 fails its check. Those cells get
-the careful search (`careful.py`), if need be from 401 nodes.
+cost is rough or has no one clear dip, where β falls anywhere or leaps between two nodes, and where
+the piece or Newton's method fails its check. Those cells get the careful search (`careful.py`).
 """
 
 import numpy as np
@@ -27,7 +27,7 @@ from jaxrel.status import Status
 
 _QUICK_NODES, _CAREFUL_NODES = 41, 401  # some 0.25 and 0.025 apart in β, where it matters
 _QUICK_TOLERANCE = 3e-3  # of β at the nodes: 1% in Pf, well within the scan's margin of 5%
-_QUICK_STEPS = 3  # from the lowest node, quadratic convergence needs no more
+_ITERATIONS = 3  # from the lowest node, quadratic convergence needs no more
 _COARSEST = 0.75  # in β from node to node; between coarser nodes a dip could hide
 _CAREFUL_CELLS = 2**15  # at once, which bounds the memory of their scans
 
@@ -47,16 +47,12 @@ def optima_of_block(task: OptimumTask, spec: CurveSpec, block: Block) -> Results
 
     if not (results["status"] == Status.OK).all():
         rest = np.flatnonzero(results["status"] == Status.NOT_COMPUTED)
-        # One clear dip needs no finer scan. A costly method can afford one only from its series.
-        needs_finer = is_unclear[rest]
-        if spec.evaluator.is_costly:
-            is_known = curves.are_known(careful.TOLERANCE)[rest // block.cells_per_group]
-            needs_finer &= is_rough(task.costs) & is_known
-        for group, coarse in ((rest[~needs_finer], table), (rest[needs_finer], None)):
+        needs_finer = is_unclear[rest] & _afford_finer(task, curves)[rest // block.cells_per_group]
+        for group, reused in ((rest[~needs_finer], table), (rest[needs_finer], None)):
             for first in range(0, group.size, _CAREFUL_CELLS):
                 cells = group[first : first + _CAREFUL_CELLS]
                 curve_of_cell, own = cells // block.cells_per_group, take(values, cells)
-                put(results, cells, _carefully(task, curves, coarse, curve_of_cell, own))
+                put(results, cells, _carefully(task, curves, reused, curve_of_cell, own))
         _blank_what_is_no_answer(task, results)
     return flag_missing_gradients(results)
 
@@ -65,38 +61,45 @@ def _quickly(
     task: OptimumTask, curves: Curves, table: ScanTable, values: Columns, block: Block
 ) -> tuple[Results, np.ndarray]:
     """The results, and which cells have no one clear dip."""
-    lowest = scan_for_one_dip(task.costs, table, values, block.cells_per_group)
+    lowest = scan_for_one_dip(task, table, block)
     rises = np.diff(table.beta[:, task.costs.decisive].clip(-5, 5))  # beyond, Pf is all but flat
-    is_coarse = np.abs(rises).max(axis=(1, 2)) > _COARSEST
-    lowest[is_coarse | curves.are_non_monotone] = UNCLEAR
+    is_too_coarse = np.abs(rises).max(axis=(1, 2)) > _COARSEST
+    lowest[is_too_coarse | curves.are_non_monotone] = UNCLEAR
     is_unclear = (lowest == UNCLEAR).ravel()
 
     # A curve gets a piece at each node from the first to the last that is lowest in any of its
     # cells. Unclear cells are solved on the first too, as that is quicker than to pick them out.
     last = lowest.max(axis=1, keepdims=True).clip(0)
-    unsigned = lowest.view(np.uint32)  # in which UNCLEAR is the largest number
-    first = np.minimum(unsigned.min(axis=1, keepdims=True), last).astype(np.int32)
+    unsigned = lowest.view(np.uint8)  # in which UNCLEAR is the largest number
+    first = np.minimum(unsigned.min(axis=1, keepdims=True), last).astype(np.int8)
     is_used = (first <= np.arange(_QUICK_NODES)) & (np.arange(_QUICK_NODES) <= last)
     pieces, _ = fit_pieces(curves, Windows.around(table.curve, table.log_p, *np.nonzero(is_used)))
     offsets = np.cumsum(last - first + 1, axis=0, dtype=np.int32) - 1 - last
-    piece_of_cell = (np.maximum(lowest, first) + offsets).ravel()
+    piece_of_cell = np.add(np.maximum(lowest, first), offsets, dtype=np.int32).ravel()
 
-    results = settle(task, pieces, piece_of_cell, values, _QUICK_STEPS, block.output_views)
+    results = settle(task, pieces, piece_of_cell, values, _ITERATIONS, block.output_views)
     results["status"][is_unclear] = Status.NOT_COMPUTED
     return results, is_unclear
+
+
+def _afford_finer(task: OptimumTask, curves: Curves) -> np.ndarray:
+    """A costly method gets 401 nodes only if the cost is rough, and its series gives them."""
+    if not curves.spec.evaluator.is_costly:
+        return np.ones(curves.count, bool)
+    return np.asarray(curves.are_known(careful.TOLERANCE) & is_rough(task.costs))
 
 
 def _carefully(
     task: OptimumTask,
     curves: Curves,
-    coarse: ScanTable | None,
+    reused: ScanTable | None,
     curve_of_cell: np.ndarray,
     values: Columns,
 ) -> Results:
-    """From the `coarse` table of the quick search, or else from a finer one."""
+    """From the table of the quick search if that is `reused`, or else from a finer one."""
     used, row_of_cell = np.unique(curve_of_cell, return_inverse=True)
-    if coarse:
-        table = ScanTable(*(part[used] for part in coarse))
+    if reused is not None:
+        table = ScanTable(*(part[used] for part in reused))
     else:
         nodes = curves.scan_nodes(used, _CAREFUL_NODES)
         table = table_of(curves, used, nodes, careful.TOLERANCE, skips_tail=True)

@@ -123,8 +123,8 @@ def bring_up_to_date(
         return
 
     (old, records), names = resumed, [correction.name for correction in due]
-    study = fingerprint(plan, contents, template, names)
-    new = partial.next_draft(study, template, old)
+    digest = fingerprint(plan, contents, template, names)
+    new = partial.next_draft(digest, template, old)
     kept = {}
     with new.held() as held:
         for number, record in records.items():
@@ -133,7 +133,7 @@ def bring_up_to_date(
                 stored = old.read(old.tiling.region(number), as_begun)
                 results = stored | _added(lacking, plan.study, stored, fields)
                 kept[number] = _copy(record, results, held, template)
-    partial.switch_to(new, study, names, kept)
+    partial.switch_to(new, digest, names, kept)
 
 
 def _is_outdated(correction: Correction, study: Study, fields: Fields, record: Record) -> bool:

@@ -68,11 +68,11 @@ def _start(plan: Plan, partial: PartialRun, options: Options) -> _Start:
     check_disk(plan, output, disk_bytes(tile_plan, output, contents) - partial.size)
     template = as_dataset(plan, tile_plan.cell)
     corrections = [correction.name for correction in corrections_of(plan.study)]
-    study = fingerprint(plan, contents, template, corrections)
+    digest = fingerprint(plan, contents, template, corrections)
     if not options.restart:
         bring_up_to_date(partial, plan, contents, tile_plan, template)
-    if not options.restart and (resumed := partial.resume(study, template)):
+    if not options.restart and (resumed := partial.resume(digest, template)):
         draft, records = resumed
         return _Start(draft, template, {n: Tally.recorded(record) for n, record in records.items()})
-    draft = partial.start(study, template, tile_plan.tiling, contents.compress, corrections)
+    draft = partial.start(digest, template, tile_plan.tiling, contents.compress, corrections)
     return _Start(draft, template, {})
