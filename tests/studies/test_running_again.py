@@ -28,7 +28,7 @@ def assert_is_planned_alike_again(document, changes):
 
     again = make_plan(read_study(read_document(as_dataset(plan, {})), {}))
 
-    assert [step.reads for step in again.steps] == [step.reads for step in plan.steps]
+    assert [each.reads for each in again.stages] == [each.reads for each in plan.stages]
     assert list(again.sizes.items()) == list(plan.sizes.items())
     np.testing.assert_equal(dict(again.grid.fields), dict(plan.grid.fields))
 
