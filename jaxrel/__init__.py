@@ -14,7 +14,8 @@ import lazy_loader
 _load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 # `result.jaxrel` needs xarray, which would double the wait for the command's help.
-if Path(sys.argv[0]).stem != "jaxrel":
+_program = sys.orig_argv[-len(sys.argv)] if sys.argv[0] == "-m" else sys.argv[0]
+if Path(_program).stem != "jaxrel":
     import_module("jaxrel.reports.accessor")
 
 

@@ -76,14 +76,15 @@ def _use(node: Node, operands: list[_Use | None]) -> _Use:
 def _is_even_power(node: Node) -> bool:
     if node.operation == "mul":
         return node.operands[0] is node.operands[1]
-    # The exponent of "pow" may be a parameter, and so may turn out to be even.
-    is_even = node.operation == "integer_pow" and not node.value % 2
-    return is_even or node.operation in ("square", "pow")
+    if node.operation == "pow":  # an exponent that is not written as a number may turn out even
+        exponent = node.operands[1]
+        return exponent.operation != "constant" or bool(exponent.value % 2 == 0)
+    return node.operation == "square" or (node.operation == "integer_pow" and not node.value % 2)
 
 
 @cache
 def peaks(model: Model) -> tuple[Node, ...]:
-    """The bases of even powers that make a peak where they are 0, as in exp(−x²) or 1/(a + x²)."""
+    """The even powers that make a peak where their base is 0, as in exp(−x²) or 1/(a + x²)."""
     system, random = system_of(model), set(random_variables(model))
     assert system
     sharpened: set[Node] = set()
@@ -91,12 +92,14 @@ def peaks(model: Model) -> tuple[Node, ...]:
     for node in reversed(nodes):
         name = node.operation
         sharpens = name in ("exp", "expm1", "exp2", "log", "rsqrt", "pow", "tanh", "logistic")
+        if name == "pow" and node.operands[1].operation == "constant":
+            sharpens = node.operands[1].value < 0  # a root is like sqrt
         if node in sharpened or sharpens or (name == "integer_pow" and node.value < 0):
             sharpened.update(node.operands)
         elif name == "div":
             sharpened.add(node.operands[1])
     turning = (n for n in nodes if n in sharpened and (_is_even_power(n) or n.operation == "abs"))
-    return tuple(node.operands[0] for node in turning if node.operands[0].inputs & random)
+    return tuple(node for node in turning if node.operands[0].inputs & random)
 
 
 @cache

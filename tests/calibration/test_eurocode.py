@@ -80,7 +80,7 @@ def test_the_gradient_agrees_with_differences(float64):
         return data.weights @ (problem.loss.checked(x, data)[0] - 3.8) ** 2
 
     differences = [(loss(x + step) - loss(x - step)) / 2e-6 for step in 1e-6 * np.eye(2)]
-    gradient = sample_at(replace(problem.loss, hasty=True), data, x).gradient
+    gradient = sample_at(replace(problem.loss, uses_plain_hlrf=True), data, x).gradient
     np.testing.assert_allclose(gradient, differences, rtol=1e-5)
 
 

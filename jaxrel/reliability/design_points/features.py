@@ -28,6 +28,9 @@ from jaxrel.reliability.system import graph_of, system_of
 # A slope may be bounded this far above all that were sampled. Intervals overestimate by less on
 # ordinary formulas, and a feature narrower than a stretch is many times steeper.
 _STEEPEST = 4.0
+# A 16th of the range is about 0.4 standard deviations. A peak that is broader than one standard
+# deviation changes there by less than 0.15 of its height, and the usual searches see it.
+_NEAR_CREST, _BROAD = 1 / 16, 0.15
 _MOST_AXES, _FEATURES_PER_AXIS = 12, 3  # each costs a descent; further axes are not searched
 _MOST_VARIABLES = 30  # with more, each descent needs a large Hessian, so only peaks are sought
 # Each round narrows a stretch 64 times, down to 2e-10 in u. A descent finds a peak only if it
@@ -54,10 +57,12 @@ def shape_within(g: LimitState, radius: Array, stretches: int) -> Shape:
     known = {**g.space.values, **g.space.constants}
 
     box = {name: Interval(column[0], column[-1]) for name, column in x.items()}
+    medians = {name: column[stretches // 2] for name, column in x.items()}
     is_resolved = jnp.array(True)
     for peak in peaks(model):
-        base = graph.evaluate(peak, known | box, graph.on_intervals)
-        is_resolved &= ~((base.lower < 0) & (base.upper > 0))
+        base = graph.evaluate(peak.operands[0], known | box, graph.on_intervals)
+        is_within = (base.lower < 0) & (base.upper > 0)
+        is_resolved &= ~is_within | _is_broad(g, peak, base, known | medians)
     if not non_monotone_variables(model):
         return Shape(is_resolved, jnp.array(True))
 
@@ -66,6 +71,19 @@ def shape_within(g: LimitState, radius: Array, stretches: int) -> Shape:
     bound = jnp.where(is_defined, jnp.maximum(-bounded.lower, bounded.upper), 0)
     is_resolved &= (bound <= _STEEPEST * jnp.nanmax(jnp.abs(sampled), 1, keepdims=True)).all((0, 1))
     return Shape(is_resolved, ~((sampled > 0).any(axis=1) & (sampled < 0).any(axis=1)).any(axis=0))
+
+
+def _is_broad(g: LimitState, peak: Node, base: Interval, known: dict[str, Any]) -> Array:
+    """Whether g changes little near the crest of a peak, beside its change over the whole range."""
+    shares = for_all(np.array([0, _NEAR_CREST, 1]), g.cases)
+    bases = shares * jnp.maximum(-base.lower, base.upper)
+
+    def apply(node: Node, *operands: Array) -> Array:
+        is_base = [node is peak and each is peak.operands[0] for each in node.operands]
+        return node.apply(*(bases if k else x for k, x in zip(is_base, operands, strict=True)))
+
+    crest, near, far = graph.evaluate(g.system.result, known, apply)
+    return jnp.abs(near - crest) < _BROAD * jnp.abs(far - crest)
 
 
 def features_near(g: LimitState, u: Array) -> tuple[Array, np.ndarray]:
