@@ -149,3 +149,27 @@ def test_a_narrow_band_is_found_among_more_than_thirty_variables():
     result = jaxrel.sweep(Model(text, factors | {"S": load, "D": angle}), objective="none")
     on_crest = np.hypot(np.log(3 / 1.5) / np.sqrt(30 * 0.02**2 + 0.2**2), 0.5)
     assert result.beta.item() == pytest.approx(on_crest, abs=1e-4)
+
+
+@slow
+def test_exact_where_a_second_load_is_just_too_weak_for_a_design_point():
+    """Given the other variables, the lognormal resistance has its probability in closed form."""
+    variables = {
+        "R": Variable("lognormal", log_mean=0, log_std=0.15),
+        "e": Variable("normal", mean=0.02, std=0.03),
+        "G": Variable("normal", mean=0.4, std=0.04),
+        "Q": Variable("gumbel", mean=0.35, cov=0.35),
+        "W": Variable("lognormal", log_mean=-1.54, log_std=0.55),
+    }
+    model, p = Model("p * R / (1 + (e / 0.15) ** 2) - G - Q - W", variables), [3, 3.5, 4, 4.5, 5]
+    result = jaxrel.sweep(model, objective="none", method="exact", p=p)
+
+    u = np.arange(-7, 8.1, 0.5)
+    e, permanent, variable, wind = np.ix_(u, u, u, u)
+    scale = 0.35 * 0.35 * 6**0.5 / np.pi
+    variable = 0.35 - scale * (np.euler_gamma + np.log(-norm.logcdf(variable)))
+    load = 0.4 + 0.04 * permanent + variable + np.exp(-1.54 + 0.55 * wind)
+    needed = load * (1 + ((0.02 + 0.03 * e) / 0.15) ** 2)
+    weights = np.einsum("i,j,k,l", *[norm.pdf(u) * 0.5] * 4)
+    expected = [-ndtri((weights * norm.cdf(np.log(needed / each) / 0.15)).sum()) for each in p]
+    assert_allclose(result.beta, expected, rtol=0, atol=2e-4)

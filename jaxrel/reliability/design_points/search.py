@@ -23,6 +23,7 @@ from jaxtyping import Bool, Float, Int
 
 from jaxrel.numerics.control import choose, computed_once
 from jaxrel.numerics.directions import scattered, tilted_axes
+from jaxrel.numerics.roots import value_and_slope
 from jaxrel.numerics.vector import Vector, for_all, total
 from jaxrel.reliability.dependence import dominant_groups, non_monotone_variables
 from jaxrel.reliability.design_points.features import shape_within
@@ -176,14 +177,9 @@ def search_widely(g: LimitState, reach: float = 0.0) -> SearchResult:
         radius = jnp.where(nearest.converged, jnp.maximum(nearest.distance, 1), 3.0)
         is_first = (start.direction == starts.direction[0]).all()
 
-        # A descent from far off g = 0 may overshoot into another basin. These steps do not.
-        def sphere_step(_: int, u: Vector) -> Vector:
-            gradient = g.linearised(u)[1]
-            landing = gradient * (-radius / gradient.length)
-            return choose(jnp.isfinite(landing @ landing), landing, u)
-
-        u = Vector.of(start.on_sphere(nearest.u, radius))
-        u = lax.fori_loop(0, jnp.where(start.is_group, _LEAST_STEPS, 0), sphere_step, u).array
+        # A descent from far off g = 0 may overshoot into another basin. Steps on the sphere do not.
+        u, steps = Vector.of(start.on_sphere(nearest.u, radius)), _LEAST_STEPS * start.is_group
+        u = lax.fori_loop(0, steps, lambda _, u: _lower_on_sphere(g, u, radius), u).array
         end = descend(g, u, _WIDE_STEPS, jnp.where(nearest.converged, nearest.u, jnp.nan))
         is_nearer = end.converged & ~(nearest.converged & (nearest.distance <= end.distance))
         return choose(is_nearer | is_first, end, nearest), end
@@ -202,6 +198,35 @@ def search_widely(g: LimitState, reach: float = 0.0) -> SearchResult:
     is_safe = shape.is_monotone & (margins[-1] > 0)
     is_unsure = (found.status == Status.NEVER_FAILS) & ~(is_safe & ~found.is_failure.any(axis=0))
     return found.unless(is_unsure | ~shape.is_resolved)
+
+
+def _lower_on_sphere(g: LimitState, u: Vector, radius: Array) -> Vector:
+    """Where the tangent plane at u is lowest on the sphere."""
+    gradient = g.linearised(u)[1]
+    landing = gradient * (-radius / gradient.length)
+    return choose(jnp.isfinite(landing @ landing), landing, u)
+
+
+def shoulders(g: LimitState, design_point: Array) -> Array:
+    """For one case: a point of g = 0 where each dominant group leads; NaN if it finds none.
+
+    A load that is just too weak for a design point of its own still causes much of the failure.
+    """
+    radius = jnp.maximum(jnp.linalg.norm(design_point), 1)
+
+    def led_by(group: Array) -> Array:
+        start = Vector.of(_Start(group, True).on_sphere(design_point, radius))
+        ray = _lower_on_sphere(g, start, radius).array / radius
+
+        def newton_step(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            value, slope = value_and_slope(lambda t: g(t * ray), state[0])
+            step = jnp.clip(value / jnp.abs(slope), -2, 2)
+            return state[0] + step, step
+
+        distance, step = lax.fori_loop(0, 5, newton_step, (radius, radius))
+        return jnp.where((jnp.abs(step) < 0.1) & (distance > radius), distance * ray, jnp.nan)
+
+    return jnp.asarray(lax.map(led_by, dominant_groups(g.space.model)))
 
 
 def is_crossed(g: LimitState, u: Array, distance: Array) -> Array:

@@ -18,12 +18,19 @@ from jaxrel.numerics.directions import scattered
 from jaxrel.numerics.logarithm import log
 from jaxrel.numerics.vector import total
 from jaxrel.reliability.dependence import non_monotone_variables
-from jaxrel.reliability.design_points.search import SearchResult, distinct_points
+from jaxrel.reliability.design_points.search import (
+    SearchResult,
+    distinct_points,
+    lengths,
+    shoulders,
+)
 from jaxrel.reliability.methods.exact.lines import Lines, basis_across, principal_axes
 from jaxrel.reliability.methods.sorm import paraboloid
 from jaxrel.reliability.space import LimitState
-from jaxrel.reliability.system import MOST_COMPONENTS
+from jaxrel.reliability.system import MOST_COMPONENTS, system_of
 from jaxrel.status import Status
+
+_COVERED = 2.0  # in u; a design point's own density reaches a shoulder that is this near
 
 
 class Mixture(NamedTuple):
@@ -35,6 +42,7 @@ class Mixture(NamedTuple):
     heights: Float[Array, " density"]  # of each design point, along the lines
     widths: Float[Array, "density plane"]  # standard deviations
     axes: Float[Array, "density plane plane"]  # each density's principal axes, in columns
+    weights: Float[Array, " density"]  # how they divide the plane where they overlap
     in_use: Int[Array, ""]
     distance: Float[Array, ""]  # of the nearest point of failure
     left_out: Float[Array, ""]  # FORM's probability of design points left out, over the nearest's
@@ -47,7 +55,9 @@ class Mixture(NamedTuple):
         def add_density(other: Array, sum_over_own: Array) -> Array:
             z = (self.axes[other] / self.widths[other]).T @ (v - self.centres[other][:, None])
             log_density = -total(z**2) / 2 - jnp.log(self.widths[other]).sum()
-            return sum_over_own + jnp.exp(log_density - own)
+            return sum_over_own + self.weights[other] / self.weights[centre] * jnp.exp(
+                log_density - own
+            )
 
         overlap = lax.fori_loop(0, self.in_use, add_density, jnp.zeros_like(own))
         log_weights = -total(v**2) / 2 - own - log(overlap) - normal.log_cdf(-self.distance)
@@ -57,21 +67,30 @@ class Mixture(NamedTuple):
 def mixture_around(
     g: LimitState, found: SearchResult, reach: float, *, is_guarded: bool
 ) -> Mixture:
-    """A density at each design point within √(β² + reach²) of the origin.
+    """A density at each design point and shoulder within √(β² + reach²) of the origin.
 
     If it `is_guarded`, it has a wide density too, for what the search may have missed.
     """
     # With no design point, as where g jumps, any point of failure will do.
     is_centre = jnp.where(found.status == Status.OK, found.is_design_point, found.is_failure)
-    most = min(len(found.points), 12 if is_guarded else MOST_COMPONENTS)
-    points, distances = distinct_points(found.points, is_centre, most + 1)
+    points = found.points
+    if system_of(g.space.model):
+        further = shoulders(g, found.u)
+        gaps = jax.vmap(lambda u: jnp.where(is_centre, lengths(points - u), jnp.inf).min())(further)
+        points = jnp.concatenate([points, jnp.nan_to_num(further)])
+        is_centre = jnp.concatenate([is_centre, (gaps > _COVERED) & (found.status == Status.OK)])
+    most = min(len(points), 12 if is_guarded else MOST_COMPONENTS)
+    points, distances = distinct_points(points, is_centre, most + 1)
     shares = jnp.exp(normal.log_cdf(-jnp.minimum(distances, 1e3)) - normal.log_cdf(-distances[0]))
     is_used = distances[:-1] <= jnp.hypot(distances[0], reach)
     points = jnp.where(is_used[:, None], points[:-1], points[0])
 
     normals, covariances = jax.vmap(lambda u: _spread_at(g, u))(points)
-    direction = _common_direction(normals, jnp.sqrt(shares[:-1]) * is_used)
+    # FORM's shares are rough. Their roots need fewer lines than they do, or than equal weights.
+    weights = jnp.sqrt(shares[:-1]) * is_used
+    direction = _common_direction(normals, weights)
     if is_guarded:
+        weights = jnp.concatenate([jnp.ones(1), weights])
         direction = _clear_of_features(g, direction)
         guard, covariance = _guard(g, points[0], distances[0])
         points = jnp.concatenate([guard[None], points])
@@ -85,6 +104,7 @@ def mixture_around(
         points @ direction,
         jnp.sqrt(variances),
         axes,
+        weights,
         is_used.sum() + is_guarded,
         distances[0],
         jnp.where(is_guarded | (shares[-1] < 1e-5), 0, shares[-1]),
