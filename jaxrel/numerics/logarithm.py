@@ -15,12 +15,14 @@ _TERMS = [2 / (2 * k + 1) for k in reversed(range(11))]
 
 
 @jax.custom_jvp
+@jax.jit  # so that its many steps are traced once
 def log(x: Array) -> Array:
     mantissa, exponent = jnp.frexp(x)
     is_low = mantissa < math.sqrt(0.5)
     near_one = jnp.where(is_low, 2 * mantissa, mantissa)
     s = (near_one - 1) / (near_one + 1)
-    series = reduce(lambda total, term: total * s**2 + term, _TERMS, jnp.zeros((), s.dtype))
+    square = s * s
+    series = reduce(lambda total, term: total * square + term, _TERMS[1:], jnp.asarray(_TERMS[0]))
     value = s * series + (exponent - is_low) * math.log(2)
     return jnp.where(x > 0, jnp.where(x < jnp.inf, value, x), jnp.where(x == 0, -jnp.inf, jnp.nan))
 

@@ -39,12 +39,14 @@ def _fit_mills_ratio(degree: int) -> np.ndarray:
 _MILLS_POWERS = _fit_mills_ratio(21)  # a lower degree loses digits, and a higher one costs time
 
 
+@jax.jit  # so that its many steps are traced once
 def _mills_ratio(x: Array) -> Array:
     """Φ(−|x|)/φ(x). With it Φ shares its one exponential with φ, and needs no branches."""
     reciprocal = 1 / (jnp.abs(x) + 4)
     t = 1 - 8 * reciprocal
+    square = t * t
     even, odd = (  # two short chains run side by side
-        reduce(lambda total, power: total * t**2 + power, _MILLS_POWERS[first::2][::-1].tolist())
+        reduce(lambda total, power: total * square + power, _MILLS_POWERS[first::2][::-1].tolist())
         for first in (0, 1)
     )
     return jnp.asarray((even + t * odd) * reciprocal)
@@ -79,6 +81,7 @@ scaled_cdf.defjvps(
 
 
 @jax.custom_jvp
+@jax.jit
 def log_cdf(x: ArrayLike) -> Array:
     """ln Φ(x). JAX's own `log_ndtr` is 3% off near +8, which is where a Gumbel load lives."""
     x = jnp.asarray(x)
@@ -96,16 +99,20 @@ def _log_cdf_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, 
 
 
 @jax.custom_jvp
+@jax.jit
 def quantile_from_log(log_probability: ArrayLike) -> Array:
     """Φ⁻¹(P) from ln P, also where P underflows or rounds to 1."""
     log_probability = jnp.asarray(log_probability)
     is_upper = log_probability > -math.log(2)
     log_tail = jnp.where(is_upper, jnp.log(-jnp.expm1(log_probability)), log_probability)
-    far = -jnp.sqrt(-2 * log_tail)
+    square = -2 * log_tail
     for _ in range(5):  # each turn gains three digits
-        far = -jnp.sqrt(2 * (jnp.log(_mills_ratio(far)) - _LOG_ROOT_TWO_PI - log_tail))
+        # Beyond _FAR, the asymptotic series of ln Φ(−x) is exact to rounding with these terms.
+        r = 1 / square
+        series = r * (r * (2.5 + r * (r * 88.25 - 37 / 3)) - 1)
+        square = 2 * (series - _LOG_ROOT_TWO_PI - log_tail) - jnp.log(square)
     is_far = (log_tail < -(_FAR**2) / 2) & jnp.isfinite(log_tail)
-    lower = jnp.where(is_far, far, ndtri(jnp.exp(log_tail)))
+    lower = jnp.where(is_far, -jnp.sqrt(square), ndtri(jnp.exp(log_tail)))
     return jnp.where(is_upper, -lower, lower)
 
 
