@@ -17,12 +17,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxrel.formulas import Formula, Values
 from jaxrel.numerics.control import computed_once
 from jaxrel.numerics.roots import Function, value_and_slope
-from jaxrel.numerics.vector import FEW, Vector, case_by_case
+from jaxrel.numerics.vector import FEW, Vector, case_by_case, for_all
 from jaxrel.probability import marginal
 from jaxrel.probability.nataf import correlation_factor, lognormal_correlation, normal_correlation
 from jaxrel.reliability.evaluator import side_of_origin
@@ -187,8 +187,13 @@ class LimitState:
 
     def safe_at_origin(self) -> "LimitState":
         """With the sign that makes it positive at the origin, as the searches need it."""
-        at_origin = self.side * self(jnp.zeros((self.size, *self.cases)))
+        at_origin = self.side * self(self.for_all_cases(np.zeros(self.size)))
         return replace(self, side=side_of_origin(at_origin))
+
+    def for_all_cases(self, u: np.ndarray) -> Array:
+        """The same point for every case."""
+        # XLA would fold a constant through the marginals, a pass for each step, and then complain.
+        return jnp.asarray(lax.optimization_barrier(for_all(u, self.cases)))
 
 
 def standardised(model: Model, values: Values) -> LimitState:

@@ -147,7 +147,7 @@ def _slopes_on_axes(
     """∂g/∂x along each non-monotone variable's axis: on the grid, and bounds in between."""
     model, names = g.space.model, non_monotone_variables(g.space.model)
     # Off the origin, where a product of centred variables has no slope.
-    others = g.space.at(for_all(0.5 * scattered(1, g.size)[0], g.cases))
+    others = g.space.at(g.for_all_cases(0.5 * scattered(1, g.size)[0]))
     is_own = {
         name: (np.array(names) == name).reshape(-1, 1, *(1,) * len(g.cases)) for name in names
     }
