@@ -1,4 +1,6 @@
+import gc
 import os
+from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +13,11 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 # Compiling takes most of the time, so the workers and their subprocesses share what is compiled.
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".jax_cache"))
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
+# Without XLA's optimisations they take half as long. CI also runs tests with them, as users do.
+IS_UNOPTIMISED = os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1") == "1"
+if IS_UNOPTIMISED and version("jaxlib").startswith("0.10."):  # its older generator is quicker still
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+gc.set_threshold(100_000)  # tracing makes millions of objects, and few of them are in cycles
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")
