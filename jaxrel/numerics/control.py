@@ -1,7 +1,7 @@
 """Control flow that stays cheap and differentiable under `vmap`."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +9,12 @@ from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 
 Tree = TypeVar("Tree")
+Traced = TypeVar("Traced", bound=Callable[..., Any])
+
+
+def traced_once(function: Traced) -> Traced:
+    """A decorator for a function of many steps, which would otherwise be traced at every call."""
+    return cast(Traced, jax.jit(function))
 
 
 def choose(condition: Array, if_true: Tree, if_false: Tree) -> Tree:

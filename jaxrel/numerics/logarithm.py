@@ -10,12 +10,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxrel.numerics.control import traced_once
+
 # The series of 2·artanh(s)/s in s². Since s² < 0.03, 11 terms reach float64's precision.
 _TERMS = [2 / (2 * k + 1) for k in reversed(range(11))]
 
 
 @jax.custom_jvp
-@jax.jit  # so that its many steps are traced once
+@traced_once
 def log(x: Array) -> Array:
     mantissa, exponent = jnp.frexp(x)
     is_low = mantissa < math.sqrt(0.5)

@@ -15,6 +15,7 @@ from jax.typing import ArrayLike
 from numpy.polynomial import chebyshev, polynomial
 from scipy.special import erfcx
 
+from jaxrel.numerics.control import traced_once
 from jaxrel.numerics.logarithm import log
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -39,7 +40,7 @@ def _fit_mills_ratio(degree: int) -> np.ndarray:
 _MILLS_POWERS = _fit_mills_ratio(21)  # a lower degree loses digits, and a higher one costs time
 
 
-@jax.jit  # so that its many steps are traced once
+@traced_once
 def _mills_ratio(x: Array) -> Array:
     """Φ(−|x|)/φ(x). With it Φ shares its one exponential with φ, and needs no branches."""
     reciprocal = 1 / (jnp.abs(x) + 4)
@@ -81,7 +82,7 @@ scaled_cdf.defjvps(
 
 
 @jax.custom_jvp
-@jax.jit
+@traced_once
 def log_cdf(x: ArrayLike) -> Array:
     """ln Φ(x). JAX's own `log_ndtr` is 3% off near +8, which is where a Gumbel load lives."""
     x = jnp.asarray(x)
@@ -99,7 +100,7 @@ def _log_cdf_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, 
 
 
 @jax.custom_jvp
-@jax.jit
+@traced_once
 def quantile_from_log(log_probability: ArrayLike) -> Array:
     """Φ⁻¹(P) from ln P, also where P underflows or rounds to 1."""
     log_probability = jnp.asarray(log_probability)
