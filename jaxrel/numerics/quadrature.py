@@ -36,49 +36,54 @@ def gauss_hermite(order: int, dimensions: int) -> QuadratureRule:
     return QuadratureRule(nodes[indices][keep], log_weights[keep])
 
 
-class RulePair(NamedTuple):
-    """A fine and a coarse rule on one set of nodes. They differ by the coarse one's error."""
+class CheckedRule(NamedTuple):
+    """A rule, and differences between it and coarser ones. The largest estimates its error."""
 
     nodes: Float[np.ndarray, "node dimension"]
-    # The fine rule's, then the coarse one's; some are negative.
-    weights: Float[np.ndarray, "2 node"]
+    weights: Float[np.ndarray, " node"]  # some are negative
+    differences: Float[np.ndarray, "difference node"]
 
 
 @cache
-def product_pair(orders: tuple[int, int], dimensions: int) -> RulePair:
-    """Two product rules of Gauss and Hermite, the coarse one first."""
+def product_rule(orders: tuple[int, int], dimensions: int) -> CheckedRule:
+    """A product rule of Gauss and Hermite of the second order, checked by one of the first."""
     coarse, fine = (gauss_hermite(order, dimensions) for order in orders)
     weights = block_diag(np.exp(fine.log_weights), np.exp(coarse.log_weights))
-    return RulePair(np.concatenate([fine.nodes, coarse.nodes]), weights)
+    nodes = np.concatenate([fine.nodes, coarse.nodes])
+    return CheckedRule(nodes, weights[0], np.diff(weights, axis=0))
 
 
 @cache
-def sparse_pair(levels: tuple[float, float], dimensions: int) -> RulePair:
-    """Two of Smolyak's (1963) sparse grids of Gauss–Hermite rules, the coarse one first.
+def sparse_rule(level: float, least_ratio: float, dimensions: int) -> CheckedRule:
+    """Smolyak's (1963) sparse grid of Gauss–Hermite rules, checked by the two levels below it.
+
+    Two levels may agree by chance, so their difference counts as at least `least_ratio` times the
+    difference before.
 
     The integrand must depend most on its first variables: later ones get fewer nodes.
     """
     costs = 1 + _SPARSE_TAPER * np.log2(np.arange(1, dimensions + 1))
-    weights: dict[tuple[tuple[int, float], ...], np.ndarray] = defaultdict(lambda: np.zeros(2))
+    weights: dict[tuple[tuple[int, float], ...], np.ndarray] = defaultdict(lambda: np.zeros(3))
 
     def add(term: dict[int, int], cost: float) -> None:
         """Add a term, and all that follow from it within the fine level.
 
         A term is a product of `_difference` rules, given as a level for each of its variables.
         """
-        is_in_rule = np.array([1.0, cost <= levels[0]])
+        is_in_rule = cost <= level - np.arange(3)
         for factors in product(*map(_difference, term.values())):
             node = tuple((k, x) for k, (x, _) in zip(term, factors, strict=True) if x)
             weights[node] += math.prod(weight for _, weight in factors) * is_in_rule
         for k in range(max(term, default=0), dimensions):
-            if cost + costs[k] <= levels[1]:
+            if cost + costs[k] <= level:
                 add(term | {k: term.get(k, 0) + 1}, cost + costs[k])
 
     add({}, 0.0)
     # Drop the nodes whose weights have cancelled.
-    used = {node: pair for node, pair in weights.items() if np.abs(pair).max() > 1e-13}
+    used = {node: each for node, each in weights.items() if np.abs(each).max() > 1e-13}
     nodes = np.array([[dict(node).get(k, 0.0) for k in range(dimensions)] for node in used])
-    return RulePair(nodes, np.transpose(list(used.values())))
+    by_level = np.transpose(list(used.values()))
+    return CheckedRule(nodes, by_level[0], np.diff(by_level, axis=0) * [[1], [least_ratio]])
 
 
 _SPARSE_TAPER = 0.3  # the k-th variable's levels cost 1 + 0.3·log₂k; less gives more nodes

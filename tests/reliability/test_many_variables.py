@@ -162,6 +162,7 @@ def test_exact_where_a_second_load_is_just_too_weak_for_a_design_point():
         "W": Variable("lognormal", log_mean=-1.54, log_std=0.55),
     }
     model, p = Model("p * R / (1 + (e / 0.15) ** 2) - G - Q - W", variables), [3, 3.5, 4, 4.5, 5]
+    p += [2.05, 2.55, 2.6]  # where two levels of a sparse grid agree by chance
     result = jaxrel.sweep(model, objective="none", method="exact", p=p)
 
     u = np.arange(-7, 8.1, 0.5)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxrel.formulas import Values
-from jaxrel.numerics.quadrature import RulePair, product_pair, sparse_pair
+from jaxrel.numerics.quadrature import CheckedRule, product_rule, sparse_rule
 from jaxrel.reliability.analysis import Analysis, Method, first_success
 from jaxrel.reliability.builtin import built_in_basis
 from jaxrel.reliability.design_points.locate import Approximation, Effort, at_design_point
@@ -29,7 +29,9 @@ _CONDITIONAL_RULES: tuple[tuple[dict[str, Any], int], ...] = (
 )
 # Pairs of a coarse and a fine rule across the lines, the cheaper pair first.
 _PRODUCT_ORDERS = ((11, 14), (32, 40))
-_SPARSE_LEVELS = ((3.1, 4.1), (5.1, 6.1))  # the .1 keeps a term's cost off the limit
+# A level, whose .1 keeps a term's cost off the limit, and the least ratio of two differences. What
+# needs the second level converges slowly.
+_SPARSE_LEVELS = ((4.1, 0.1), (6.1, 0.25))
 _MOST_FOR_GRIDS = 40  # variables; beyond that a sparse grid has more lines than Sobol needs
 
 
@@ -48,9 +50,9 @@ def _attempts(analysis: Analysis) -> list[Attempt]:
     if not is_smooth(model) or size > _MOST_FOR_GRIDS:
         return [*for_many, general]
     if size <= quadrature.FEW_VARIABLES:
-        grids = [product_pair(orders, size - 1) for orders in _PRODUCT_ORDERS]
+        grids = [product_rule(orders, size - 1) for orders in _PRODUCT_ORDERS]
     else:
-        grids = [sparse_pair(levels, size - 1) for levels in _SPARSE_LEVELS]
+        grids = [sparse_rule(*each, size - 1) for each in _SPARSE_LEVELS]
     for_one = [
         attempt(partial(quadrature.by_gauss_hermite, grid), effort, _lines_batch(grid))
         for grid in grids
@@ -65,7 +67,7 @@ def _attempts(analysis: Analysis) -> list[Attempt]:
     return [*for_one[:-1], *finer, general]
 
 
-def _lines_batch(grid: RulePair) -> int:
+def _lines_batch(grid: CheckedRule) -> int:
     """As many cases as fit the processor's cache with their lines."""
     return int(np.clip(2 ** int(np.log2(1 + 2**16 / grid.nodes.size)), 2, 32))
 

@@ -16,7 +16,7 @@ from jax import Array, lax
 from jaxrel.formulas import Values
 from jaxrel.numerics import normal
 from jaxrel.numerics.control import nan_gradient_unless
-from jaxrel.numerics.quadrature import SOBOL_CHUNK, SOBOL_COPIES, RulePair, sobol
+from jaxrel.numerics.quadrature import SOBOL_CHUNK, SOBOL_COPIES, CheckedRule, sobol
 from jaxrel.reliability.design_points.locate import Effort, Located
 from jaxrel.reliability.evaluator import FINEST_NOISE, Estimate, estimate, ok_if
 from jaxrel.reliability.methods.exact.lines import (
@@ -56,26 +56,26 @@ def beta_noise(model: Model) -> float:
     return 0.3 * (_SMOOTH_BETA_TOLERANCE if is_smooth(model) else _ROUGH_BETA_TOLERANCE)
 
 
-def by_gauss_hermite(rules: RulePair, model: Model, values: Values, located: Located) -> Estimate:
-    """For one smooth design point. The two rules' difference is the error estimate."""
+def by_gauss_hermite(rule: CheckedRule, model: Model, values: Values, located: Located) -> Estimate:
+    """For one smooth design point. Coarser rules give the error estimate."""
     g, found = _margins(model, values, located), located.search
     direction, matrix = paraboloid(g.frozen, found.u, found.distance)
     across = basis_across(direction)
     # The integrand is nearly a normal density with the inverse of these as its variances.
     factors, axes = principal_axes(across.T @ matrix @ across)
     widths = lax.rsqrt(jnp.maximum(factors, 0.3))  # wider nodes would step over the peak
-    stretched = rules.nodes.T * widths[:, None]
-    log_ratio = (np.square(rules.nodes.T) - stretched**2).sum(axis=0) / 2 + jnp.log(widths).sum()
+    stretched = rule.nodes.T * widths[:, None]
+    log_ratio = (np.square(rule.nodes.T) - stretched**2).sum(axis=0) / 2 + jnp.log(widths).sum()
     lines = Lines(direction, across @ axes @ stretched, log_ratio - normal.log_cdf(-found.distance))
 
     is_few = found.u.size <= FEW_VARIABLES
     # Newton's method starts where each line meets the paraboloid.
     start = found.distance + (factors - 1) @ stretched**2 / (2 * normal.hazard(found.distance))
-    weights = np.abs(rules.weights).max(axis=0)
+    weights = np.maximum(np.abs(rule.weights), np.abs(rule.differences).max(axis=0))
     tails, doubtful = beyond_one_crossing(g, lines, start, weights, 1e-10 if is_few else 1e-5)
-    fine, coarse = rules.weights @ tails
-    error = _relative(jnp.abs(fine - coarse) + weights @ doubtful, fine, found.distance)
-    beta = _beta(fine, located)
+    ratio, difference = rule.weights @ tails, jnp.abs(rule.differences @ tails).max()
+    error = _relative(difference + weights @ doubtful, ratio, found.distance)
+    beta = _beta(ratio, located)
     for_many = _SMOOTH_BETA_TOLERANCE * normal.hazard(jnp.abs(beta))
     tolerance = SMOOTH_TOLERANCE if is_few else for_many
 
@@ -91,6 +91,7 @@ def by_gauss_hermite(rules: RulePair, model: Model, values: Values, located: Loc
 class _State(NamedTuple):
     chunks: Array
     sums: Failure  # an element for each copy of the points
+    spread: Array  # three standard errors between the copies, when the points were last a net
 
 
 def by_sobol(effort: Effort, model: Model, values: Values, located: Located) -> Estimate:
@@ -117,14 +118,17 @@ def by_sobol(effort: Effort, model: Model, values: Values, located: Located) -> 
             by_copy = (part.reshape(SOBOL_COPIES, -1).mean(axis=1) for part in failure)
             return Failure(*map(jnp.add, sums, by_copy))
 
-        return _State(state.chunks + 1, lax.fori_loop(0, mixture.in_use, add_centre, state.sums))
+        chunks, sums = state.chunks + 1, lax.fori_loop(0, mixture.in_use, add_centre, state.sums)
+        spread = 3 * lax.stop_gradient(sums.found / chunks).std(ddof=1) / np.sqrt(SOBOL_COPIES)
+        # Four copies may agree by chance. Twice the points can at best halve the error.
+        spread = jnp.where(_is_net(chunks), jnp.maximum(spread, state.spread / 2), state.spread)
+        return _State(chunks, sums, spread)
 
     def judged(state: _State) -> tuple[Array, Array, Array]:
         """The probability over Φ(−distance), its error, and how much of that is allowed."""
         ratios = state.sums.found / state.chunks
-        spread = 3 * ratios.std(ddof=1) / np.sqrt(SOBOL_COPIES)
         unseen = state.sums.doubtful.mean() / state.chunks + mixture.left_out
-        error = _relative(spread + unseen, ratios.mean(), distance)
+        error = _relative(state.spread + unseen, ratios.mean(), distance)
         if size <= FEW_VARIABLES:
             return ratios.mean(), error, jnp.asarray(_ROUGH_TOLERANCE)
         allowed = _SMOOTH_BETA_TOLERANCE if is_smooth(model) else _ROUGH_BETA_TOLERANCE
@@ -132,17 +136,17 @@ def by_sobol(effort: Effort, model: Model, values: Values, located: Located) -> 
 
     def unfinished(state: _State) -> Array:
         _, error, allowed = judged(lax.stop_gradient(state))
-        is_power_of_two = state.chunks & (state.chunks - 1) == 0  # only then are the points a net
         # A few chunks may all miss a feature.
-        is_net = is_power_of_two & (state.chunks >= (16 if is_thorough else 2))
+        may_stop = _is_net(state.chunks) & (state.chunks >= (16 if is_thorough else 2))
         if size <= FEW_VARIABLES:  # points are cheap, so it aims higher than it must
             allowed /= jnp.where(state.chunks < 64, 4, 1)
         # At best the error falls as fast as the points grow.
         is_hopeless = (state.chunks >= 64) & ~(error * state.chunks < allowed * _MOST_CHUNKS)
-        return can_start & ~(is_net & ((error < allowed) | is_hopeless))
+        return can_start & ~(may_stop & ((error < allowed) | is_hopeless))
 
     nothing = Failure(*jnp.zeros((len(Failure._fields), SOBOL_COPIES)))
-    state = lax.while_loop(unfinished, add_chunk, _State(jnp.zeros((), int), nothing))
+    first = _State(jnp.zeros((), int), nothing, jnp.zeros(()))
+    state = lax.while_loop(unfinished, add_chunk, first)
     ratio, error, allowed = judged(state)
     undefined, at_jumps = (part.mean() / state.chunks for part in state.sums[2:])
     beta = _beta(nan_gradient_unless(at_jumps < _ROUGH_TOLERANCE * ratio, ratio), located)
@@ -150,6 +154,11 @@ def by_sobol(effort: Effort, model: Model, values: Values, located: Located) -> 
     is_undefined = _relative(undefined, ratio, distance) > _ROUGH_TOLERANCE
     status = jnp.where(is_undefined, Status.UNDEFINED, status)
     return estimate(beta, jnp.where(can_start, status, located.status), _of_pf(error, beta))
+
+
+def _is_net(chunks: Array) -> Array:
+    """Sobol points are evenly spread only where their number is a power of two."""
+    return chunks & (chunks - 1) == 0
 
 
 def _grid(mixture: Mixture, centre: Array) -> Array:
