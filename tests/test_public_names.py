@@ -92,7 +92,7 @@ def public_callables():
     yield from (Accessor.plot, Accessor.select, jaxrel.Target.plot, jaxrel.Target.as_dict)
 
 
-@pytest.mark.parametrize("public", public_callables(), ids=lambda public: public.__qualname__)
+@pytest.mark.parametrize("public", list(public_callables()), ids=lambda public: public.__qualname__)
 def test_a_docstring_has_the_arguments_the_result_and_an_example(public):
     text = inspect.getdoc(public)
     assert ">>>" in text

@@ -20,7 +20,7 @@ OWN = Model(
 OBJECTIVES = {
     "renewal": {},
     "serviceability": {"cf_c0": 0.5},
-    "life-cycle": {"life": 10},
+    "life-cycle": {"life": 10, "importance": 5},
     "upgrade": {"life": 10, "p0": 2.0, "upgrade_cost": 0.05},
 }
 TOLERANCES = {"form": 1e-6, "sorm": 1e-6, "exact": 1e-5, "sampling": 0.02}
