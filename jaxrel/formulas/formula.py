@@ -24,12 +24,14 @@ FormulaSource: TypeAlias = float | str | Callable[..., Any]
 class Formula:
     """An elementwise, differentiable function of named values. `formula` makes one.
 
-    Formulas are equal when their sources are, so one can be a static argument or a cache key.
+    Formulas are equal when their sources are, so one can be a static argument or a cache key. A
+    function must also have computed the same, since a global that it reads may have changed.
     """
 
     source: FormulaSource
     _term: Term = field(repr=False)
     defaults: Mapping[str, float] = field(repr=False)
+    _digest: str = field(default="", repr=False)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -45,7 +47,7 @@ class Formula:
 
     @property
     def _identity(self) -> Hashable:
-        return ("function", id(self.source)) if callable(self.source) else self.source
+        return (id(self.source), self._digest) if callable(self.source) else self.source
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Formula) and self._identity == other._identity
@@ -71,8 +73,8 @@ def formula(source: FormulaLike) -> Formula:
     if isinstance(source, str):
         return Formula(source, parse(source), MappingProxyType({}))
     if callable(source):
-        function = wrap(source)
-        return Formula(source, function, MappingProxyType(function.defaults))
+        function, digest = wrap(source)
+        return Formula(source, function, MappingProxyType(function.defaults), digest)
     return Formula(source, Constant(_finite_number(source)), MappingProxyType({}))
 
 

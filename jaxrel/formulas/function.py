@@ -1,8 +1,10 @@
 """A user's Python function as a term, tried once so that its faults show before a sweep starts."""
 
+import hashlib
 import inspect
+import secrets
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from numbers import Real
 from types import ModuleType
@@ -10,7 +12,9 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, errors
+from jax.extend import core
 
 from jaxrel.errors import InputError
 from jaxrel.formulas.terms import Arrays
@@ -54,15 +58,15 @@ class Function:
         return self.function(*bound.args, **bound.kwargs)
 
 
-def wrap(function: Callable[..., Any]) -> Function:
+def wrap(function: Callable[..., Any]) -> tuple[Function, str]:
+    """The term, and a digest of what it computes with the globals and tables that it has now."""
     label = f"the function {getattr(function, '__name__', type(function).__name__)}"
     signature = _signature(function, label)
     given = {name: argument.default for name, argument in signature.parameters.items()}
     defaults = {name: float(value) for name, value in given.items() if _is_number(value)}
     names = tuple(name for name in given if name in defaults or given[name] is signature.empty)
     wrapped = Function(function, signature, names, defaults)
-    _try_out(wrapped, label)
-    return wrapped
+    return wrapped, _digest(_try_out(wrapped, label))
 
 
 def _is_number(value: object) -> bool:
@@ -81,17 +85,37 @@ def _signature(function: Callable[..., Any], label: str) -> inspect.Signature:
     return signature
 
 
-def _try_out(wrapped: Function, label: str) -> None:
-    def checked(*scalars: Array) -> None:
-        _check_result(wrapped.of_scalars(*scalars), label)
+def _try_out(wrapped: Function, label: str) -> core.ClosedJaxpr:
+    def checked(*scalars: Array) -> Any:
+        _check_result(result := wrapped.of_scalars(*scalars), label)
+        return result
 
     try:
         with jax.enable_x64():
-            jax.eval_shape(checked, *(1.0 for _ in wrapped.names))
+            return jax.make_jaxpr(checked)(*(1.0 for _ in wrapped.names))
     except InputError:
         raise
     except Exception as error:
         raise InputError(f"{label}{_line(wrapped.function, error)}: {_cause(error)}") from error
+
+
+def _digest(traced: core.ClosedJaxpr) -> str:
+    digest = hashlib.sha256(str(traced).encode())
+    try:
+        for constant in _constants(traced):  # the text leaves tables out
+            digest.update(np.asarray(constant).tobytes())
+    except TypeError:  # it closes over what has no value to compare, such as a tracer
+        return secrets.token_hex()
+    return digest.hexdigest()
+
+
+def _constants(traced: Any) -> Iterator[Any]:
+    yield from getattr(traced, "consts", ())
+    for equation in traced.eqns:
+        yield from (atom.val for atom in equation.invars if isinstance(atom, core.Literal))
+        for inner in jax.tree.leaves(list(equation.params.values())):
+            if isinstance(inner, core.Jaxpr | core.ClosedJaxpr):
+                yield from _constants(inner)
 
 
 def _check_result(result: object, label: str) -> None:

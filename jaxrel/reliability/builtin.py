@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 
 from jaxrel.errors import InputError, suggestion
 from jaxrel.probability.families.lognormal import log_std
-from jaxrel.reliability.model import Model, Variable, with_lifetime_loads
+from jaxrel.reliability.model import Model, Variable, read_afresh, with_lifetime_loads
 
 _RESISTANCE = Variable("lognormal", mean="p", cov="v_r")
 
@@ -34,7 +34,7 @@ _FAMILIES = {model: (model, with_lifetime_loads(model)) for model in MODELS.valu
 
 def as_model(model: str | Model) -> Model:
     if isinstance(model, Model):
-        return model
+        return read_afresh(model)
     if not isinstance(model, str) or model not in MODELS:
         raise InputError(f"model {model!r} is unknown. {suggestion(str(model), MODELS)}")
     return MODELS[model]

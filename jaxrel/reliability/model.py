@@ -154,6 +154,18 @@ def defaults(model: Model) -> dict[str, float]:
     return {name: value for _, part in model._formulas for name, value in part.defaults.items()}
 
 
+def read_afresh(model: Model) -> Model:
+    """With its Python functions as they are now. It equals the model unless one has changed."""
+    if not any(callable(part.source) for _, part in model._formulas):
+        return model
+    variables = {
+        name: Variable(each.dist, renews=each.renews, **{k: n.source for k, n in each.numbers})
+        for name, each in model.variables
+    }
+    correlation = {pair: rho.source for pair, rho in model.correlation}
+    return Model(model.limit_state.source, variables, correlation)
+
+
 def with_lifetime_loads(model: Model) -> Model:
     """The model in which what renews each year is its maximum over `life` years."""
     variables = dict(model.variables)

@@ -7,8 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+import jaxrel
 from jaxrel.errors import InputError
 from jaxrel.formulas import formula
+from tests.oracles import cheapest, lognormal_beta, renewal_cost
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -64,3 +66,33 @@ def test_a_reduction_does_not_mix_cells():
 def test_a_function_that_cannot_be_used_is_told_what_to_change(function, message):
     with pytest.raises(InputError, match=message):
         formula(function)
+
+
+@pytest.mark.parametrize("held_in", [float, np.atleast_1d, jnp.atleast_1d])
+def test_a_function_that_reads_something_else_now_is_another_formula(held_in):
+    outside = {"factor": held_in(2.0)}
+
+    def scaled(p):
+        return jax.lax.cond(p > 0, lambda: jnp.sum(outside["factor"] * p), lambda: p)
+
+    before = formula(scaled)
+    assert formula(scaled) == before
+    outside["factor"] = held_in(2.0 + 1e-14)
+    assert formula(scaled) != before
+
+
+def test_a_loop_over_what_a_cost_or_a_model_reads():
+    prices, scatter = np.array([1.0]), np.array([1.0])
+
+    def cost(p):
+        return 1 + prices[0] * p
+
+    resistance = jaxrel.Variable("lognormal", mean="p", cov=lambda: scatter[0])
+    load = jaxrel.Variable("lognormal", mean=1, cov=0.3)
+    model = jaxrel.Model("R - S", {"R": resistance, "S": load})
+    for prices[0], scatter[0] in ((0.01, 0.3), (0.1, 0.2)):
+        best = cheapest(lambda p: renewal_cost(p, lognormal_beta, c1_c0=prices[0]))
+        assert jaxrel.sweep(construction_cost=cost).p_opt == pytest.approx(best, rel=1e-5)
+        assert jaxrel.optimum(construction_cost=cost).p == pytest.approx(best, rel=1e-5)
+        beta = jaxrel.sweep(model, objective="none", p=3).beta.item()
+        assert beta == pytest.approx(lognormal_beta(3, v_r=scatter[0]))
