@@ -31,7 +31,7 @@ class Formula:
     source: FormulaSource
     _term: Term = field(repr=False)
     defaults: Mapping[str, float] = field(repr=False)
-    _digest: str = field(default="", repr=False)
+    _digest: str | None = field(default="", repr=False)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -46,7 +46,14 @@ class Formula:
         return jnp.asarray(self._term.evaluate(arrays), dtype=float)
 
     @property
+    def may_hold_tracer(self) -> bool:
+        """Whether its function may close over a value of the user's own `jit` or `grad`."""
+        return self._digest is None
+
+    @property
     def _identity(self) -> Hashable:
+        if self.may_hold_tracer:
+            return "only itself", id(self)
         return (id(self.source), self._digest) if callable(self.source) else self.source
 
     def __eq__(self, other: object) -> bool:

@@ -2,7 +2,6 @@
 
 import hashlib
 import inspect
-import secrets
 import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -58,7 +57,7 @@ class Function:
         return self.function(*bound.args, **bound.kwargs)
 
 
-def wrap(function: Callable[..., Any]) -> tuple[Function, str]:
+def wrap(function: Callable[..., Any]) -> tuple[Function, str | None]:
     """The term, and a digest of what it computes with the globals and tables that it has now."""
     label = f"the function {getattr(function, '__name__', type(function).__name__)}"
     signature = _signature(function, label)
@@ -99,13 +98,14 @@ def _try_out(wrapped: Function, label: str) -> core.ClosedJaxpr:
         raise InputError(f"{label}{_line(wrapped.function, error)}: {_cause(error)}") from error
 
 
-def _digest(traced: core.ClosedJaxpr) -> str:
+def _digest(traced: core.ClosedJaxpr) -> str | None:
+    """None if it closes over what has no value to compare, such as a tracer."""
     digest = hashlib.sha256(str(traced).encode())
     try:
         for constant in _constants(traced):  # the text leaves tables out
             digest.update(np.asarray(constant).tobytes())
-    except TypeError:  # it closes over what has no value to compare, such as a tracer
-        return secrets.token_hex()
+    except TypeError:
+        return None
     return digest.hexdigest()
 
 

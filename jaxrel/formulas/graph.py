@@ -136,6 +136,8 @@ def _node(name: str, function: Callable[..., Array], *operands: Node, value: Any
 
 
 def _constants(array: Any) -> np.ndarray:
+    if isinstance(array, jax.core.Tracer):  # the function closes over it, under the user's `jit`
+        raise UnreadableError("a traced value")
     numbers = np.asarray(array)
     nodes = [Node("constant", value=number) for number in numbers.flat]
     return np.array(nodes, object).reshape(numbers.shape)

@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
+
+import jax
 
 from jaxrel.errors import InputError, located, suggestion
 from jaxrel.formulas import Formula, FormulaLike, formula
@@ -163,7 +165,25 @@ def read_afresh(model: Model) -> Model:
         for name, each in model.variables
     }
     correlation = {pair: rho.source for pair, rho in model.correlation}
-    return Model(model.limit_state.source, variables, correlation)
+    fresh = Model(model.limit_state.source, variables, correlation)
+    for _, part in fresh._formulas:
+        if part.may_hold_tracer:
+            _refuse_gradient(part(dict.fromkeys(part.names, 1.0)))
+    return fresh
+
+
+@jax.custom_jvp
+def _refuse_gradient(value: jax.Array) -> jax.Array:
+    """The searches give β derivatives only in the parameters. Any other would come out as 0."""
+    return value
+
+
+@_refuse_gradient.defjvp
+def _(primals: Any, tangents: Any) -> NoReturn:
+    raise InputError(
+        "a function of the model reads a value from outside that is being differentiated. "
+        "Make it an argument of the function, and give it as a parameter."
+    )
 
 
 def with_lifetime_loads(model: Model) -> Model:

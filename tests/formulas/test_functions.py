@@ -10,7 +10,7 @@ import pytest
 import jaxrel
 from jaxrel.errors import InputError
 from jaxrel.formulas import formula
-from tests.oracles import cheapest, lognormal_beta, renewal_cost
+from tests.oracles import cheapest, lognormal_beta, renewal_cost, slope
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -96,3 +96,25 @@ def test_a_loop_over_what_a_cost_or_a_model_reads():
         assert jaxrel.optimum(construction_cost=cost).p == pytest.approx(best, rel=1e-5)
         beta = jaxrel.sweep(model, objective="none", p=3).beta.item()
         assert beta == pytest.approx(lognormal_beta(3, v_r=scatter[0]))
+
+
+def test_a_cost_may_close_over_what_is_differentiated():
+    def ours(price):
+        return jaxrel.optimum(construction_cost=lambda p: 1 + price * p).p
+
+    def theirs(price):
+        return cheapest(lambda p: renewal_cost(p, lognormal_beta, c1_c0=price))
+
+    assert jax.grad(ours)(0.03) == pytest.approx(slope(theirs, 0.03, 1e-4), rel=1e-3)
+
+
+def test_a_model_may_close_over_what_is_traced_but_not_differentiated():
+    def beta(bias):
+        resistance = jaxrel.Variable("normal", mean="p", std=0.3)
+        variables = {"R": resistance, "S": jaxrel.Variable("normal", mean=5, std=0.8)}
+        return jaxrel.reliability_index(jaxrel.Model(lambda R, S: bias * R - S, variables), p=4)
+
+    assert jax.jit(beta)(2.0) == pytest.approx((8 - 5) / math.hypot(0.6, 0.8))
+    for derivative in (jax.grad(beta), jax.jacfwd(jax.jit(beta))):
+        with pytest.raises(InputError, match="give it as a parameter"):
+            derivative(2.0)
