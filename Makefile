@@ -19,7 +19,8 @@ test-slow: $(VENV)/.test
 
 # A little of everything that leans on another library.
 QUICK = tests/test_dependencies.py tests/test_public_names.py tests/storage tests/tables \
-	tests/numerics tests/studies/test_reference_tables.py \
+	tests/numerics tests/test_compiled_code.py tests/test_progress.py \
+	tests/studies/test_reference_tables.py \
 	tests/studies/test_running_again.py tests/plotting/test_plot_command.py
 
 test-quick: $(VENV)/.test

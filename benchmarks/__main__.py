@@ -1,5 +1,6 @@
 """Runs the groups that are named, or all, and prints a Markdown table."""
 
+import os
 import platform
 import sys
 from importlib import import_module
@@ -7,7 +8,7 @@ from importlib.metadata import version
 
 import psutil
 
-GROUPS = ("structures", "maps", "features", "life_cycle", "calibration", "large")
+GROUPS = ("structures", "maps", "features", "life_cycle", "calibration", "large", "first_answer")
 
 
 def _figure(ratio: float) -> str:
@@ -17,6 +18,8 @@ def _figure(ratio: float) -> str:
 def main(groups: list[str]) -> int:
     if unknown := set(groups) - set(GROUPS):
         sys.exit(f"There is no group {unknown.pop()}. Choose from: {', '.join(GROUPS)}.")
+    os.environ |= {"JAXREL_CACHE_DIR": "", "JAXREL_PROGRESS": "0"}  # so that a first call compiles
+    os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
     machine = f"{psutil.cpu_count()} cores, {platform.machine()}"
     print(f"{machine}, Python {platform.python_version()}, JAX {version('jax')}\n")
     print("| Work | Against | Ratio | Goal | Remarks |\n| --- | --- | --- | --- | --- |")

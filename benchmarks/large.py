@@ -57,8 +57,7 @@ def _to_disk(folder: Path) -> list[Row]:
 def _whole_process(folder: Path) -> Row:
     """The first, untimed call fills the compilation cache and Python's own."""
     environment = os.environ | {
-        "JAX_COMPILATION_CACHE_DIR": str(folder / "compiled"),
-        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+        "JAXREL_CACHE_DIR": str(folder / "compiled"),
         "PYTHONDONTWRITEBYTECODE": "",
         "PYTHONPYCACHEPREFIX": str(folder / "bytecode"),
     }

@@ -10,9 +10,10 @@ from hypothesis import settings
 from jaxrel.cli import main
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ["JAXREL_PROGRESS"] = "0"  # or what a test reads would depend on the machine's speed
 # Compiling takes most of the time, so the workers and their subprocesses share what is compiled.
-os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".jax_cache"))
-os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
+os.environ.setdefault("JAXREL_CACHE_DIR", str(Path(__file__).parents[1] / ".jaxrel_cache"))
+os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
 # Without XLA's optimisations they take half as long. CI also runs tests with them, as users do.
 IS_UNOPTIMISED = os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1") == "1"
 if IS_UNOPTIMISED and version("jaxlib").startswith("0.10."):  # its older generator is quicker still

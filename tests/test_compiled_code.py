@@ -1,91 +1,190 @@
+"""Compiled code is kept on disk. A new `Program` knows as little as a new process does."""
+
 import json
 import os
+import subprocess
 import sys
+from functools import partial
 
+import jax
+import numpy as np
 import pytest
+from scipy.linalg import solve
 
 from jaxrel.cli.jax_setup import prepare_jax
+from jaxrel.compiling import Program, keys, store
+from jaxrel.formulas import Formula, formula
+from tests.oracles import lognormal_beta
 
-COMMAND = """
-import json, sys
-from jaxrel.cli import main
-try:
-    main(sys.argv[1:])
-finally:
-    import jax
-    print(json.dumps(jax.config.jax_compilation_cache_dir))
+pytestmark = pytest.mark.usefixtures("float64")
+
+
+@pytest.fixture(autouse=True)
+def folder(monkeypatch, tmp_path):
+    monkeypatch.setenv("JAXREL_CACHE_DIR", str(tmp_path / "kept"))
+    return tmp_path / "kept"
+
+
+def value_of(source, x=3.0):
+    return Program(Formula.__call__, ("self",))(formula(source), {"x": x}).tolist()
+
+
+def sizes(folder):
+    return {path.name: path.stat().st_size for path in folder.glob("*")}
+
+
+def test_an_expression_is_loaded_without_being_traced(folder):
+    assert value_of("2 * x") == 6
+    later = Program(Formula.__call__, ("self",))
+    later.jitted = None
+    assert later(formula("2 * x"), {"x": 4.0}) == 8
+    assert os.name != "posix" or folder.stat().st_mode & 0o077 == 0
+
+
+def test_what_differs_is_kept_apart(folder):
+    assert [value_of("2 * x"), value_of("3 * x"), value_of("2 * x", np.ones(2))] == [6, 9, [2, 2]]
+    with jax.enable_x64(False):
+        assert value_of("x / 9") == np.float32(1 / 3)
+    assert value_of("x / 9") == pytest.approx(1 / 3, abs=1e-15)
+    assert len(sizes(folder)) == 5
+
+
+def test_a_function_is_known_by_what_it_computes(folder):
+    def largest(table):
+        return lambda x: (x * table).max()
+
+    table = np.zeros(5000)
+    for entry, files in ((1, 1), (2, 2), (1, 2)):
+        table[2500] = entry
+        assert value_of(largest(table.copy())) == 3 * entry
+        assert len(sizes(folder)) == files
+
+
+def test_a_function_that_calls_back_is_not_kept(folder):
+    def times(factor, x):
+        return jax.pure_callback(lambda x: factor * x, x, x, vmap_method="sequential")
+
+    assert [value_of(partial(times, factor)) for factor in (2, 5)] == [6, 15]
+    assert not sizes(folder)
+
+
+def test_another_release_or_processor_compiles_afresh(folder, monkeypatch):
+    value_of("2 * x")
+    monkeypatch.setattr(keys, "_installation", lambda: ("another",))
+    value_of("2 * x")
+    assert len(sizes(folder)) == 2
+
+
+def test_nothing_is_kept_once_the_source_has_changed_under_the_process(folder, monkeypatch):
+    monkeypatch.setattr(keys, "_source_digest", lambda: "upgraded")
+    assert value_of("2 * x") == 6
+    assert not sizes(folder)
+
+
+@pytest.mark.parametrize(
+    "spoil", [lambda data: data[:10], lambda data: b"", lambda data: data[:-99] + bytes(99)]
+)
+def test_a_spoilt_file_is_replaced(folder, spoil):
+    value_of("2 * x")
+    (path,) = folder.iterdir()
+    path.write_bytes(spoilt := spoil(path.read_bytes()))
+    assert value_of("2 * x") == 6
+    assert path.read_bytes() != spoilt
+
+
+def test_a_full_disk_leaves_nothing(folder, monkeypatch):
+    def write_bytes(path, data):
+        path.write_text("the first bytes")
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr("pathlib.Path.write_bytes", write_bytes)
+    assert value_of("2 * x") == 6
+    assert not sizes(folder)
+
+
+def test_a_folder_that_cannot_be_made_means_compiling_each_time(folder):
+    folder.write_text("a file")
+    assert [value_of("2 * x"), value_of("2 * x")] == [6, 6]
+
+
+def test_an_empty_name_keeps_nothing(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXREL_CACHE_DIR", "")
+    monkeypatch.chdir(tmp_path)
+    assert value_of("2 * x") == 6
+    assert not sizes(tmp_path)
+
+
+def test_what_was_used_longest_ago_goes_first_and_other_files_stay(folder, monkeypatch):
+    value_of("2 * x")
+    (used_again,) = folder.iterdir()
+    value_of("3 * x")
+    (folder / "notes.txt").write_text("mine")
+    for age, path in enumerate(sorted(folder.iterdir(), key=lambda path: path != used_again)):
+        os.utime(path, (age, age))
+    before = set(folder.iterdir())
+    monkeypatch.setattr(store, "_MOST_BYTES", 2.5 * used_again.stat().st_size)
+    value_of("2 * x")
+    value_of("4 * x")
+    assert before & set(folder.iterdir()) == {used_again, folder / "notes.txt"}
+
+
+SCRIPT = """
+import json, jax, jaxrel, numpy as np
+from jaxrel.compiling import Program
+
+settings, compiled = dict(jax.config.values), []
+jax.monitoring.register_event_duration_secs_listener(
+    lambda event, seconds, **_: compiled.append(event) if "backend_compile" in event else None
+)
+x = Program(lambda a, b: jax.numpy.linalg.solve(a, b), ())(np.array([[2.0, 1], [1, 3]]), np.ones(2))
+beta = jaxrel.sweep(objective="none", p={p}).beta
+print(json.dumps([x.tolist(), beta.values.tolist(), len(compiled), jax.config.values == settings]))
 """
 
 
-@pytest.fixture
-def settings(monkeypatch, tmp_path):
-    """The environment that a new process would be left with, if its cache folder were tmp_path."""
-
-    def prepared(folder=tmp_path, **variables):
-        with monkeypatch.context() as patch:
-            patch.setattr("jaxrel.cli.jax_setup.user_cache_path", lambda *_, **__: folder)
-            patch.setattr(os, "environ", variables)
-            patch.setattr("gc.set_threshold", lambda _: None)
-            patch.delitem(sys.modules, "jax")
-            prepare_jax()
-        return variables
-
-    return prepared
+def in_new_process(p, home, **variables):
+    kept = {k: v for k, v in os.environ.items() if not k.startswith("JAX")}
+    environment = kept | {"XDG_CACHE_HOME": str(home)} | variables
+    command = [sys.executable, "-c", SCRIPT.format(p=p)]
+    finished = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert (finished.returncode, finished.stderr) == (0, "")
+    x, beta, compilations, has_same_settings = json.loads(finished.stdout)
+    assert x == pytest.approx(solve([[2, 1], [1, 3]], [1, 1]))
+    assert beta == pytest.approx(lognormal_beta(np.array(p)))
+    assert has_same_settings
+    return compilations
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="sets the cache folder as Linux does")
-def test_the_command_keeps_what_it_compiles(python, study, tmp_path):
-    arguments = ("run", study, "--set=objective=none", "--set=p=3", "--set=c1_c0=1", "--set=h_c0=1")
-    unset = {"JAX_COMPILATION_CACHE_DIR": None, "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": None}
-    process = python(
-        "-c", COMMAND, *arguments, "-o", tmp_path / "a.nc", XDG_CACHE_HOME=tmp_path, **unset
-    )
-    out, err = process.communicate(timeout=120)
-    assert process.returncode == 0, err
-    cache = tmp_path / "jaxrel" / "compiled"
-    assert json.loads(out) == str(cache)
-    assert list(cache.glob("jit_*"))
-    assert cache.stat().st_mode & 0o077 == 0
+def test_a_later_process_with_other_numbers_compiles_nothing(tmp_path):
+    assert in_new_process([2, 3], tmp_path) > 0
+    assert sizes(tmp_path / "jaxrel" / "compiled")
+    assert in_new_process([2.5, 3.5, 4.5], tmp_path) == 0
 
 
-def test_the_gpu_is_not_preallocated(settings):
-    assert settings()["XLA_PYTHON_CLIENT_PREALLOCATE"] == "false"
+def test_jaxs_own_cache_is_used_instead_if_it_is_set(tmp_path, folder):
+    chosen = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"), "JAXREL_CACHE_DIR": str(folder)}
+    in_new_process([2], tmp_path, JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS="0", **chosen)
+    assert sizes(tmp_path / "jax")
+    assert not sizes(folder)
 
 
-def test_the_users_choices_stand(settings, tmp_path):
-    chosen = {"JAX_COMPILATION_CACHE_DIR": "mine", "XLA_PYTHON_CLIENT_PREALLOCATE": "true"}
-    assert settings(**chosen) == chosen
-    assert not list(tmp_path.iterdir())
+@pytest.mark.parametrize(
+    ("given", "expected"), [([], "false"), (["XLA_PYTHON_CLIENT_PREALLOCATE"], "true")]
+)
+def test_the_command_reserves_no_gpu_memory_unless_asked(monkeypatch, given, expected):
+    environment = dict.fromkeys(given, "true")
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "environ", environment)
+        patch.setattr("gc.set_threshold", lambda _: None)
+        patch.delitem(sys.modules, "jax")
+        prepare_jax()
+    assert environment == {"XLA_PYTHON_CLIENT_PREALLOCATE": expected}
 
 
-def test_a_folder_that_cannot_be_made_means_no_cache(settings, tmp_path):
-    (tmp_path / "file").touch()
-    assert "JAX_COMPILATION_CACHE_DIR" not in settings(tmp_path / "file")
-
-
-def test_a_program_that_has_jax_keeps_its_settings(study, command, monkeypatch, tmp_path):
-    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR", raising=False)
+def test_the_command_leaves_the_settings_of_a_program_that_has_jax(command, tmp_path):
     before = dict(os.environ)
-    assert command("run", study, "-o", tmp_path / "a.nc").status == 0
-    assert dict(os.environ) == before
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="sets the cache folder as Linux does")
-def test_the_cache_recovers_from_a_full_disk(python, tmp_path):
-    def run():
-        unset = dict.fromkeys(name for name in os.environ if name.startswith("JAX_"))
-        arguments = ("target", "--set=objective=none", "--set=p=3")
-        process = python("-m", "jaxrel", *arguments, XDG_CACHE_HOME=tmp_path, **unset)
-        assert (process.communicate(timeout=120)[1], process.returncode) == ("", 0)
-        return {entry.name: entry.stat().st_size for entry in cache.glob("*-cache")}
-
-    cache = tmp_path / "jaxrel" / "compiled"
-    whole = run()
-    assert whole
-    # As a full disk leaves them: cut short, and one without its time of access.
-    for name in whole:
-        os.truncate(cache / name, 10)
-    (cache / "jit_other-0123-cache").touch()
-    mended = run()
-    assert set(mended) == set(whole)
-    assert min(mended.values()) > 10
+    assert command("run", "case-1", "-o", tmp_path / "a.nc").status == 0
+    assert {name for name, _ in os.environ.items() - before.items()} <= {
+        "HDF5_PLUGIN_PATH"
+    }  # netCDF4's

@@ -34,7 +34,7 @@ def test_the_command_says_nothing_but_its_own_lines(tmp_path):
     for name in ("a.nc", "a.zarr"):
         finished = subprocess.run(
             [sys.executable, "-m", "jaxrel", "run", "case-1", "-o", tmp_path / name],
-            env=environment | {"XDG_CACHE_HOME": str(tmp_path)},
+            env=environment | {"JAXREL_CACHE_DIR": str(tmp_path / "compiled")},
             capture_output=True,
             text=True,
         )

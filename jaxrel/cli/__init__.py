@@ -10,7 +10,6 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from jaxrel.cli import jax_setup
 from jaxrel.cli.bundled import parameters, reproduce, studies
 from jaxrel.cli.console import tell
 from jaxrel.cli.plot import plot
@@ -57,13 +56,12 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in told and not jax_setup.repair_after(str(message)):
+        if str(message) not in told:
             told.add(str(message))
             tell(f"warning: {message}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", JaxrelWarning)
-        warnings.filterwarnings("always", jax_setup.CACHE_FAILURE)
         warnings.showwarning = show
         try:
             app(arguments, prog_name="jaxrel")

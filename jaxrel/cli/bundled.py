@@ -7,9 +7,10 @@ from typing import Annotated
 import typer
 from rich.table import Table
 
-from jaxrel.cli.console import plain_console, progress_bar, tell
+from jaxrel.cli.console import plain_console, tell
 from jaxrel.cli.jax_setup import prepare_jax
 from jaxrel.errors import InputError, suggestion
+from jaxrel.progress import shown
 from jaxrel.quantities import PARAMETERS
 from jaxrel.study.bundled import bundled_studies, title_of
 
@@ -59,7 +60,7 @@ def reproduce(
     from jaxrel.reports.reproduction.run import PAGE, write_reproduction
 
     started = time.perf_counter()
-    with progress_bar() as progress:
+    with shown() as progress:
         sections = write_reproduction(output, progress)
     counts = tally(comparison for section in sections for comparison in section.comparisons)
     seconds = time.perf_counter() - started

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 import typer
 
-from jaxrel.cli.console import progress_bar, tell
+from jaxrel.cli.console import tell
 from jaxrel.cli.jax_setup import prepare_jax
 from jaxrel.cli.options import STUDY_HELP, Changes, Device, read_changes
 from jaxrel.errors import InputError, printable
+from jaxrel.progress import shown
 from jaxrel.quantities import describe
 from jaxrel.quantities.calibration import fitted_names
 from jaxrel.status import SOLVED, Status
@@ -102,7 +103,7 @@ def _write(plan: "Plan", output: Path, options: "Options") -> tuple["Tally", int
     from jaxrel.solvers.grid.streaming.stream import stream
 
     try:
-        with progress_bar() as progress:
+        with shown() as progress:
             if options.streams:
                 return stream(plan, output, options.reporting_to(progress))
             return run_to_csv(plan, output, options.reporting_to(progress))[1], 0
@@ -200,7 +201,7 @@ def calibrate(
         raise InputError(f"{output}: a calibration is not one table. End the name in .nc or .zarr.")
     check_output(output)
     calibration = read_calibration(study, read_changes(changes, cases), "--set {}")
-    with progress_bar() as progress:
+    with shown() as progress:
         result = run_calibration(calibration, progress)
     save(result, output)
 

@@ -9,6 +9,7 @@ import xarray as xr
 from jax import Array
 from numpy.typing import ArrayLike
 
+from jaxrel.compiling import compiled
 from jaxrel.demography import life_quality
 from jaxrel.demography.population import (
     OLDEST,
@@ -182,7 +183,7 @@ def _expectancies(inputs: DataArrays, mortality: Mortality, ages: AgeDistributio
     return values
 
 
-@jax.jit
+@compiled()
 def _integrate(
     blocks: dict[str, np.ndarray], table: LifeTable | None, observed: ObservedAges | None
 ) -> dict[str, Array]:

@@ -8,13 +8,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from inspect import signature
 from itertools import chain, pairwise
 from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
+
+from jaxrel.compiling import Program
 
 # Flat arrays by name, with an element for each row; or with no dimension if all rows share it.
 Columns = Mapping[str, np.ndarray]
@@ -34,19 +35,13 @@ _devices: ContextVar[tuple[Any, ...]] = ContextVar("devices", default=())
 _is_deferring = ContextVar("is_deferring", default=False)
 
 
-class Kernel(Generic[Tree]):
+class Kernel(Program, Generic[Tree]):
     """A jitted function, whose calls `in_batches` can gather and share out among devices."""
 
-    def __init__(self, function: Callable[..., Tree], static: tuple[str, ...]) -> None:
-        self.function, self.static = function, static
-        self.jitted = jax.jit(function, static_argnames=static, compiler_options=_CPU_OPTIONS)
-
-    def __call__(self, *arguments: Any, **keywords: Any) -> Tree:
-        if not _is_deferring.get():
-            return cast(Tree, self.jitted(*arguments, **keywords))
-        given = signature(self.function).bind(*arguments, **keywords).arguments
-        fixed = tuple((name, given.pop(name)) for name in self.static if name in given)
-        return cast(Tree, _Call(self, fixed, dict(given)))
+    def __call__(self, *arguments: Any) -> Tree:
+        if _is_deferring.get():
+            return cast(Tree, _Call(self, *self.split(*arguments)))
+        return cast(Tree, super().__call__(*arguments))
 
 
 class _Call(NamedTuple):
@@ -57,7 +52,7 @@ class _Call(NamedTuple):
 
 def kernel(*static: str) -> Callable[[Callable[..., Tree]], Kernel[Tree]]:
     """A decorator. The function is compiled once for each value of its `static` arguments."""
-    return lambda function: Kernel(function, static)
+    return lambda function: Kernel(function, static, _CPU_OPTIONS)
 
 
 @contextmanager

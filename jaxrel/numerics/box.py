@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import optax
 from jax import Array, lax
 from jaxtyping import Float, Int
 
@@ -48,6 +47,8 @@ def descend(
 
     The value and gradient at the start, if `known`, save compiling the function once more.
     """
+    import optax  # late, since most runs never need it
+
     has_line_search = optimiser is None  # which has already evaluated the next point
     optimiser = optax.with_extra_args_support(optimiser or optax.lbfgs())
 

@@ -16,7 +16,6 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 from numpy.polynomial.hermite_e import hermegauss
-from scipy.linalg import block_diag
 
 
 class QuadratureRule(NamedTuple):
@@ -48,9 +47,10 @@ class CheckedRule(NamedTuple):
 def product_rule(orders: tuple[int, int], dimensions: int) -> CheckedRule:
     """A product rule of Gauss and Hermite of the second order, checked by one of the first."""
     coarse, fine = (gauss_hermite(order, dimensions) for order in orders)
-    weights = block_diag(np.exp(fine.log_weights), np.exp(coarse.log_weights))
+    weights = np.exp(np.concatenate([fine.log_weights, coarse.log_weights]))
+    is_fine = np.arange(weights.size) < len(fine.nodes)
     nodes = np.concatenate([fine.nodes, coarse.nodes])
-    return CheckedRule(nodes, weights[0], np.diff(weights, axis=0))
+    return CheckedRule(nodes, weights * is_fine, np.where(is_fine, weights, -weights)[None])
 
 
 @cache

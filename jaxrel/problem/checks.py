@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
+from jaxrel.compiling import compiled
 from jaxrel.engine.blocks import Fields
 from jaxrel.errors import InputError, located
 from jaxrel.formulas import Formula
@@ -51,8 +51,11 @@ def check_traceable(part: Formula) -> None:
 
 
 def _over(number: Formula, fields: Fields) -> np.ndarray:
-    if isinstance(number.source, int | float):  # most are, and need no compiling
+    # Most are a number or a name, and need no compiling.
+    if isinstance(number.source, int | float):
         return np.asarray(number.source)
+    if isinstance(number.source, str) and number.names == (number.source,):
+        return fields[number.source]
     return evaluated(number, fields)
 
 
@@ -69,8 +72,7 @@ def _check_correlation(model: Model, fields: Fields) -> None:
     cells = np.linspace(0, size - 1, min(size, _MOST_CORRELATIONS)).astype(int)
     sample = {k: np.broadcast_to(fields[k], shape).flat[cells] for k in model.parameters}
     with jax.enable_x64():
-        factors = jax.jit(jax.vmap(lambda v: nataf_factor(model, v), axis_size=cells.size))(sample)
-        is_possible = bool(jnp.isfinite(factors).all())
+        is_possible = np.isfinite(_nataf_factors(model, cells.size, sample)).all()
     if not is_possible:
         raise InputError(
             "model.correlation is impossible: either these distributions cannot be correlated so "
@@ -79,10 +81,15 @@ def _check_correlation(model: Model, fields: Fields) -> None:
         )
 
 
+@compiled("model", "count")
+def _nataf_factors(model: Model, count: int, sample: Fields) -> jax.Array:
+    return jax.vmap(lambda values: nataf_factor(model, values), axis_size=count)(sample)
+
+
 def evaluated(part: Formula, fields: Mapping[str, np.ndarray]) -> np.ndarray:
     """A formula over the grid of what it reads."""
     with jax.enable_x64():
         return np.asarray(_compiled(part, {k: fields[k] for k in part.names if k in fields}))
 
 
-_compiled = jax.jit(Formula.__call__, static_argnums=0)
+_compiled = compiled("self")(Formula.__call__)

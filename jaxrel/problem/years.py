@@ -2,13 +2,14 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
+from jaxrel.compiling import compiled
 from jaxrel.engine.blocks import Fields
 from jaxrel.engine.grid import Grid
 from jaxrel.errors import InputError, located
@@ -78,9 +79,9 @@ def check_load(model: Model, fields: Fields, *, must_vary: bool = True) -> None:
             )
 
 
-@partial(jax.jit, static_argnums=0)
-def _margins(model: Model, values: Fields, points: jax.Array) -> jax.Array:
-    return jnp.asarray(jax.vmap(standardised(model, values))(points))
+@compiled("model")
+def _margins(model: Model, values: Fields, points: np.ndarray) -> jax.Array:
+    return jnp.asarray(jax.vmap(standardised(model, values))(jnp.asarray(points)))
 
 
 @cache

@@ -211,18 +211,18 @@ def _sign(node: Node) -> int:
 
 @dataclass(frozen=True)
 class _Component:
-    system: System
+    model: Model
     names: tuple[str, ...]
 
     def evaluate(self, values: Values, xp: ModuleType = jnp) -> Array:
-        return self.system.margin(jnp.asarray(values[COMPONENT]), values)
+        system = system_of(self.model)
+        assert system
+        return system.margin(jnp.asarray(values[COMPONENT]), values)
 
 
 @cache
 def component_model(model: Model) -> Model:
     """The smooth model of the component whose number, from 0, is the parameter COMPONENT."""
-    system = system_of(model)
-    assert system
-    term = _Component(system, (*model.limit_state.names, COMPONENT))
+    term = _Component(model, (*model.limit_state.names, COMPONENT))
     margin = Formula(term.evaluate, term, model.limit_state.defaults)
     return Model(margin, dict(model.variables), dict(model.correlation))

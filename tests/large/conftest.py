@@ -46,20 +46,13 @@ def assert_same():
     return check
 
 
-@pytest.fixture(scope="session")
-def child_environment(tmp_path_factory):
-    """The processes that the tests start compile each kernel once between them."""
-    cache = os.environ.get("JAX_COMPILATION_CACHE_DIR") or str(tmp_path_factory.mktemp("cache"))
-    return {"JAX_COMPILATION_CACHE_DIR": cache, "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
-
-
 @pytest.fixture
-def python(child_environment):
+def python():
     """Starts Python in a process of its own."""
     started = []
 
     def start(*arguments, **variables):
-        environment = os.environ | child_environment | variables
+        environment = os.environ | variables
         started.append(
             subprocess.Popen(
                 [sys.executable, *map(str, arguments)],

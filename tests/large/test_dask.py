@@ -12,7 +12,7 @@ distributed = pytest.importorskip("distributed")
 
 
 @pytest.fixture(scope="module")
-def client(child_environment):
+def client():
     with (
         distributed.LocalCluster(
             n_workers=2,
@@ -20,7 +20,6 @@ def client(child_environment):
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            env=child_environment,
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):

@@ -15,6 +15,7 @@ from jaxrel.engine.grid import Execution, Grid
 from jaxrel.engine.maps import index_map
 from jaxrel.errors import InputError
 from jaxrel.formulas import FormulaLike
+from jaxrel.progress import shown
 from jaxrel.reliability.model import Model
 from jaxrel.reports.target.page import page
 from jaxrel.solvers.grid.dataset import as_dataset
@@ -144,7 +145,8 @@ def plan_target(source: StudySource | None, changes: dict[str, Any], place: str 
 
 
 def solve_target(plan: Plan, execution: Execution) -> Target:
-    result = as_dataset(plan, plan.compute(execution)).squeeze(list(plan.sizes))
+    with shown():
+        result = as_dataset(plan, plan.compute(execution)).squeeze(list(plan.sizes))
     return Target(result, _codes(plan), plan)
 
 

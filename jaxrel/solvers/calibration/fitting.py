@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxrel.compiling import compiled
 from jaxrel.engine.batches import kernel
 from jaxrel.numerics import box
 from jaxrel.solvers.calibration.convergence import Convergence, Sample, judge_convergence
@@ -21,16 +22,16 @@ class Bounds(NamedTuple):
     lower: ArrayLike
     upper: ArrayLike
 
-    @jax.jit
+    @compiled()
     def values(self, z: ArrayLike) -> Array:
         scaled = box.from_angles(jnp.asarray(z), *map(self._scaled, self))
         return jnp.where(self._is_log, jnp.exp(jnp.where(self._is_log, scaled, 0)), scaled)
 
-    @jax.jit
+    @compiled()
     def slopes(self, z: ArrayLike) -> Array:
         return jnp.asarray(jax.grad(lambda z: self.values(z).sum())(z))
 
-    @jax.jit
+    @compiled()
     def angles(self, x: ArrayLike) -> Array:
         return box.to_angles(*map(self._scaled, (x, *self)))
 

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxrel.compiling import compiled
 from jaxrel.economics.assessment import Reliability, cost_and_beta
 from jaxrel.economics.costs import Costs
 from jaxrel.economics.optimum import optimum
@@ -61,16 +62,16 @@ class CaseLoss:
         )
 
     def __call__(self, x: Array, data: Data) -> tuple[Array, Array, Array]:
-        values = {**data.fixed, **self._moving(x, data)}
+        values: Values = {**data.fixed, **self._moving(x, data)}
         each = jax.vmap(
             self._of_case, (varying(values),), axis_name=CASES, axis_size=data.weights.size
         )
         losses, beta = each(values)
         return (data.weights * losses).sum(), beta, jnp.asarray(data.weights)
 
-    @partial(jax.jit, static_argnums=0)
-    def _moving(self, x: Array, data: Data) -> dict[str, Array]:
-        moving = {name: x[slots] for name, slots in data.slots.items()}
+    @compiled("self")
+    def _moving(self, x: Array | np.ndarray, data: Data) -> Values:
+        moving: dict[str, Any] = {name: x[slots] for name, slots in data.slots.items()}
         for name, expression in self.derived:
             moving[name] = expression({**data.fixed, **moving})
         return moving

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ import xarray as xr
 
 from jaxrel.errors import InputError, JaxrelWarning
 from jaxrel.formulas import FormulaLike
+from jaxrel.progress import Progress, shown
 from jaxrel.reliability.model import Model
 from jaxrel.solvers.calibration.cases import plan_matching
 from jaxrel.solvers.calibration.classes import plan_classes
@@ -22,8 +23,6 @@ from jaxrel.solvers.calibration.settings import CalibrationKeys
 from jaxrel.status import Status
 from jaxrel.study.sources import StudySource
 from jaxrel.study.study import KEYS, keywords_given
-
-Progress = Callable[[int, int], None]
 
 
 def calibrate(
@@ -67,7 +66,7 @@ def calibrate(
         optimiser: "lbfgs", or any optax optimiser.
         starts: How many descents to make. All but the first start at random.
         steps: The most steps of a descent.
-        progress: Is called with the calibrations done and those in all.
+        progress: Is called with the calibrations done and those in all, in place of the display.
         **parameters: As in `sweep`, and so are the other keywords. An axis gives one calibration
             for each of its values.
 
@@ -80,7 +79,8 @@ def calibrate(
         1.75
     """
     changes = keywords_given(locals(), [*CalibrationKeys.model_fields, *KEYS])
-    return run_calibration(read_calibration(study, changes), progress)
+    with shown(progress) as report:
+        return run_calibration(read_calibration(study, changes), report)
 
 
 def run_calibration(calibration: Calibration, progress: Progress | None) -> xr.Dataset:

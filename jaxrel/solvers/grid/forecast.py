@@ -11,6 +11,7 @@ from jaxrel.engine.grid import Execution
 from jaxrel.errors import InputError, JaxrelWarning
 from jaxrel.files.results.files import CSV_GROWTH
 from jaxrel.files.results.tiling import Region, Tiling, shape_of
+from jaxrel.progress import shown
 from jaxrel.quiet import notices_held
 from jaxrel.solvers.grid.options import Options
 from jaxrel.solvers.grid.plan import Plan
@@ -52,7 +53,7 @@ def forecast(plan: Plan, options: Options) -> Forecast:
     """Warns if the run would be refused here: it may be meant for a larger machine."""
     execution = Execution(options.local_execution.device, options.execution.block_size)
     tile_plan = plan_tiles(plan, execution, options.contents)
-    with notices_held():
+    with notices_held(), shown():
         seconds = plan.cells * _seconds_per_cell(plan, execution, tile_plan)
 
     disk = disk_bytes(tile_plan, options.output, options.contents)

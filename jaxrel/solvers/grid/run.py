@@ -13,6 +13,7 @@ from jaxrel.errors import InputError
 from jaxrel.files.results import open_result, save
 from jaxrel.files.results.partial import claimed
 from jaxrel.formulas import FormulaLike
+from jaxrel.progress import shown
 from jaxrel.reliability.model import Model
 from jaxrel.solvers.grid.dataset import as_dataset
 from jaxrel.solvers.grid.forecast import forecast
@@ -81,7 +82,7 @@ def sweep(
         scheduler: A Dask client, or the address of a scheduler.
         device: "cpu", "gpu:1", "gpu:0,gpu:1" or "all".
         block_size: The most cells that one thread solves together.
-        progress: Is called with the cells done and the cells in all.
+        progress: Is called with the cells done and the cells in all, in place of jaxrel's display.
         **parameters: A number fixes one, a list or an array makes it an axis, a DataArray brings
             its own dimensions, and an expression or a function derives it from others.
 
@@ -146,20 +147,22 @@ def run(
     plan = make_plan(read_study(read_document(study), changes))
     options = Options(
         None if output is None else Path(output),
-        Execution(device, block_size, progress),
+        Execution(device, block_size),
         Contents.read(only, float32, compress),
         scheduler,
         restart,
     )
     options.check(cases)
-    if dry_run:
-        return forecast(plan, options)
-    if options.output is None:
-        return run_in_memory(plan, options)
-    if not options.streams:
-        return run_to_csv(plan, options.output, options)[0]
-    stream(plan, options.output, options)
-    return open_result(options.output)
+    with shown(progress) as report:
+        if dry_run:
+            return forecast(plan, options)
+        options = options.reporting_to(report)
+        if options.output is None:
+            return run_in_memory(plan, options)
+        if not options.streams:
+            return run_to_csv(plan, options.output, options)[0]
+        stream(plan, options.output, options)
+        return open_result(options.output)
 
 
 def run_in_memory(plan: Plan, options: Options) -> xr.Dataset:

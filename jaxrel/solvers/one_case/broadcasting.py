@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxrel.compiling import compiled
 from jaxrel.errors import InputError, suggestion
 from jaxrel.numerics.control import require_float64
 from jaxrel.quantities import PARAMETERS, describe
@@ -46,7 +47,7 @@ def for_each_case(solve: Callable[..., Result], *setup: Any, values: dict[str, A
     return result
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@compiled("solve", "setup")
 def _compiled(solve: Callable[..., Any], setup: tuple[Any, ...], values: dict[str, Array]) -> Any:
     shape = jnp.broadcast_shapes(*(value.shape for value in values.values()))
     if not shape:

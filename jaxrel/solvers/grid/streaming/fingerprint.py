@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import re
 import secrets
 from collections.abc import Collection
 from typing import Any
@@ -11,12 +10,11 @@ import jax
 import numpy as np
 import xarray as xr
 
+from jaxrel.compiling.keys import exported_text
 from jaxrel.formulas import Formula, formula
 from jaxrel.solvers.grid.options import Contents
 from jaxrel.solvers.grid.plan import Plan
 from jaxrel.study.models import written_model
-
-_LOCATION = re.compile(r'^#loc.*\n| loc\((#loc\d*|unknown|"[^"]*")\)', re.MULTILINE)
 
 
 def fingerprint(
@@ -58,13 +56,9 @@ def _plain(value: Any) -> Any:
 
 def _program(function: Formula) -> list[Any]:
     """What a Python function computes, whatever helpers, globals and tables it does that with."""
-    # Only an exported program has its tables in it. The lambda keeps JAX from using an old trace.
-    export = jax.export.export(jax.jit(lambda values: function(values)), platforms=["cpu"])
-    try:
-        with jax.enable_x64():
-            text = _LOCATION.sub("", export(dict.fromkeys(function.names, 1.0)).mlir_module())
-    except (NotImplementedError, ValueError):  # it calls out of JAX, to do who knows what
-        text = secrets.token_hex()
+    jitted = jax.jit(lambda values: function(values))  # the lambda keeps JAX from an old trace
+    with jax.enable_x64():
+        text = exported_text(jitted, dict.fromkeys(function.names, 1.0)) or secrets.token_hex()
     return [function.names, dict(function.defaults), _digest(text.encode())]
 
 

@@ -1,0 +1,125 @@
+"""The name under which compiled code is kept: a digest of all that it was made from.
+
+Two programs with one key would give a wrong number, so whatever cannot be told apart has no key.
+jaxrel's own code is known by its source, and needs no tracing. Anyone else's may read globals, and
+is known only by the program that JAX makes of it.
+"""
+
+import dataclasses
+import hashlib
+import os
+import platform
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from enum import Enum
+from functools import cache, partial
+from importlib.metadata import version
+from pathlib import Path
+from types import FunctionType, MethodType
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxrel.formulas import Formula
+
+_LOCATION = re.compile(r'^#loc.*\n| loc\((#loc\d*|unknown|"[^"]*")\)', re.MULTILINE)
+_LIBRARIES = ("jax", "jaxlib", "numpy", "optax", "scipy")  # those that reach into a program
+
+
+class _ForeignError(Exception):
+    """It is not jaxrel's own, or not a plain value."""
+
+
+def key_of(made_from: tuple[Any, ...], jitted: Any, arguments: tuple[Any, ...]) -> str | None:
+    """`made_from` is the function, its static arguments, the compiler's options and the shapes."""
+    try:
+        program = _described(made_from)
+    except (_ForeignError, RecursionError):
+        if (text := exported_text(jitted, *arguments)) is None:
+            return None
+        structure = jax.tree.structure(jitted.eval_shape(*arguments))
+        program = text, str(structure), made_from[2:]
+    settings = sorted(jax.config.values.items()), os.environ.get("XLA_FLAGS")
+    return hashlib.sha256(repr((program, settings, _installation())).encode()).hexdigest()
+
+
+def exported_text(jitted: Any, *arguments: Any) -> str | None:
+    """The whole program, tables included. None if it calls out of JAX, to do who knows what."""
+    try:
+        exported = jax.export.export(jitted, platforms=["cpu"])(*arguments)
+    except (NotImplementedError, ValueError):
+        return None
+    return _LOCATION.sub("", exported.mlir_module())
+
+
+def has_source_changed() -> bool:
+    """Since it was imported. The process may then run other code than its keys name."""
+    return not _SOURCE or _source_digest() != _SOURCE
+
+
+def _described(value: Any) -> Any:
+    """In plain values, whose `repr` is the same in every process."""
+    kind = type(value)
+    if value is None or kind in (bool, int, float, str):
+        return value
+    if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
+        return str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()
+    if kind not in (tuple, list, dict, partial, FunctionType, MethodType):
+        _require_own(kind.__module__)
+    return kind.__module__, kind.__qualname__, [_described(part) for part in _parts(value)]
+
+
+def _parts(value: Any) -> Any:
+    match value:
+        case Formula():
+            return [value.source]
+        case Enum():
+            return [value.name]
+        case tuple() | list():
+            return value
+        case Mapping():
+            return value.items()
+        case partial():
+            return value.func, value.args, value.keywords
+        case MethodType():
+            return value.__func__, value.__self__
+        case FunctionType(__code__=code):
+            _require_own(module := value.__globals__.get("__name__", ""))
+            closed_over = [cell.cell_contents for cell in value.__closure__ or ()]
+            place = module, code.co_qualname, list(code.co_positions())  # lambdas share a name
+            return place, closed_over, value.__defaults__, value.__kwdefaults__
+    if dataclasses.is_dataclass(value) and type(value).__eq__ is not object.__eq__:
+        return [getattr(value, each.name) for each in dataclasses.fields(value)]
+    raise _ForeignError
+
+
+def _require_own(module: str) -> None:
+    if module.partition(".")[0] != "jaxrel":
+        raise _ForeignError
+
+
+def _source_digest() -> str:
+    """Empty if the source cannot be read."""
+    with suppress(OSError):
+        if paths := sorted(Path(__file__).parents[1].rglob("*.py")):
+            return hashlib.sha256(b"".join(map(Path.read_bytes, paths))).hexdigest()
+    return ""
+
+
+_SOURCE = _source_digest()
+
+
+@cache
+def _installation() -> tuple[str, ...]:
+    return _SOURCE, platform.python_version(), _processor(), *map(version, _LIBRARIES)
+
+
+def _processor() -> str:
+    """Machines that share a home folder may not share their instructions."""
+    with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+        for line in lines:
+            if line.startswith(("flags", "Features")):
+                return line
+    return f"{platform.node()} {platform.machine()}"

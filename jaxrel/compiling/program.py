@@ -1,0 +1,95 @@
+"""`jax.jit`, but a later process loads the compiled code and need not even trace the function.
+
+JAX's own cache is a setting of the whole process, and finds an entry only after tracing.
+"""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache, wraps
+from inspect import signature
+from threading import Lock
+from typing import Any, TypeVar, cast
+
+import jax
+from jax.extend.core import get_opaque_trace_state
+
+from jaxrel import progress
+from jaxrel.compiling import keys, store
+
+Decorated = TypeVar("Decorated", bound=Callable[..., Any])
+
+with jax.core.eval_context():
+    _NOT_TRACING = get_opaque_trace_state()
+
+
+class Program:
+    """The function is compiled once for each value of its `static` arguments, and each shape."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        static: tuple[str, ...],
+        options: Mapping[str, int | str] | None = None,
+    ) -> None:
+        self.function, self.static, self.options = function, static, dict(options or {})
+        self.jitted = jax.jit(function, static_argnames=static, compiler_options=self.options)
+        self._signature = signature(function)
+
+    def split(self, *arguments: Any) -> tuple[tuple[tuple[str, Any], ...], dict[str, Any]]:
+        """The static arguments, and the arrays."""
+        given = dict(zip(self._signature.parameters, arguments, strict=True))
+        return tuple((name, given.pop(name)) for name in self.static), given
+
+    def __call__(self, *arguments: Any) -> Any:
+        fixed, arrays = self.split(*arguments)
+        leaves, structure = jax.tree.flatten(tuple(arrays.values()))
+        if get_opaque_trace_state() != _NOT_TRACING or (device := _one_cpu(leaves)) is None:
+            return self.jitted(*arguments)
+        layout = (structure, *map(jax.typeof, leaves), device, jax.config.read("jax_enable_x64"))
+        slot = _slot(self, fixed, layout)
+        with slot.lock:  # of two threads that need it, one compiles and the other waits
+            slot.code = slot.code or self._code(arguments, fixed, layout, device)
+        return slot.code(*arrays.values())
+
+    def _code(
+        self, arguments: tuple[Any, ...], fixed: Hashable, layout: Hashable, device: Any
+    ) -> jax.stages.Compiled:
+        with progress.compiling():
+            made_from = (self.function, fixed, self.options, str(layout))
+            key = keys.key_of(made_from, self.jitted, arguments) if store.folder() else None
+            if key and (kept := store.load(key, device)):
+                return kept
+            code = self.jitted.lower(*arguments).compile()
+            if key and not keys.has_source_changed():
+                store.save(key, code)
+            return code
+
+
+def compiled(*static: str) -> Callable[[Decorated], Decorated]:
+    """A decorator that makes a function or a method a `Program`. Call it without keywords."""
+
+    def decorate(function: Decorated) -> Decorated:
+        program = Program(function, static)
+        return cast(Decorated, wraps(function)(lambda *arguments: program(*arguments)))
+
+    return decorate
+
+
+@dataclass
+class _Slot:
+    lock: Lock = field(default_factory=Lock)
+    code: jax.stages.Compiled | None = None
+
+
+@lru_cache(maxsize=2048)  # as many as `jax.jit` keeps
+def _slot(program: Program, fixed: Hashable, layout: Hashable) -> _Slot:
+    return _Slot()
+
+
+def _one_cpu(leaves: list[Any]) -> Any:
+    """The device of the call, if that is one CPU. All else is left to `jax.jit`."""
+    chosen = jax.default_device.value
+    device = jax.devices(chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
+    is_there = all(leaf.devices() == {device} for leaf in leaves if isinstance(leaf, jax.Array))
+    is_jitting = not jax.config.jax_disable_jit  # type: ignore[attr-defined]
+    return device if is_there and is_jitting and device.platform == "cpu" else None
