@@ -136,9 +136,10 @@ def _node(name: str, function: Callable[..., Array], *operands: Node, value: Any
 
 
 def _constants(array: Any) -> np.ndarray:
-    if isinstance(array, jax.core.Tracer):  # the function closes over it, under the user's `jit`
-        raise UnreadableError("a traced value")
-    numbers = np.asarray(array)
+    try:
+        numbers = np.asarray(array)
+    except TypeError:  # the function closes over a tracer or a random key
+        raise UnreadableError("a constant that is no number") from None
     nodes = [Node("constant", value=number) for number in numbers.flat]
     return np.array(nodes, object).reshape(numbers.shape)
 
