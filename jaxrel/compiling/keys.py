@@ -20,6 +20,7 @@ from types import FunctionType, MethodType
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.formulas import Formula
@@ -64,6 +65,8 @@ def _described(value: Any) -> Any:
     kind = type(value)
     if value is None or kind in (bool, int, float, str):
         return value
+    if value is jnp:  # the default of a term's `xp`
+        return "jax.numpy"
     if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
         return str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()
     if kind not in (tuple, list, dict, partial, FunctionType, MethodType):

@@ -9,7 +9,7 @@ from functools import cache
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 from numpy.polynomial.hermite_e import hermegauss, hermevander
 from scipy.special import factorial
@@ -37,7 +37,12 @@ def normal_correlation(first: Marginal, second: Marginal, rho: ArrayLike) -> Arr
     target = jnp.where(has_constant, 0.0, rho)
 
     def excess(r: ArrayLike) -> Array:
-        return r * jnp.polyval(coefficients[::-1], r) - target
+        # Horner's rule as a loop: `jnp.polyval` writes each term out, and is slow to compile.
+        def add_term(total: Array, coefficient: Array) -> tuple[Array, None]:
+            return (total + coefficient) * r, None
+
+        zero = jnp.zeros(jnp.shape(r), coefficients.dtype)
+        return lax.scan(add_term, zero, coefficients, reverse=True)[0] - target
 
     is_reached = (excess(-1.0) <= _ROUNDING) & (excess(1.0) >= -_ROUNDING)
     # A factor, not a choice, so that the derivatives are NaN too.
