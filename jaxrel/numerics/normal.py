@@ -1,19 +1,17 @@
 """The standard normal distribution, to full relative precision in both tails.
 
-Φ and ln Φ come from Mills' ratio Φ(−x)/φ(x), as one polynomial that is fitted on import.
+Φ and ln Φ come from Mills' ratio Φ(−x)/φ(x), as one polynomial.
 """
 
 import math
 from functools import reduce
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
-from numpy.polynomial import chebyshev, polynomial
-from scipy.special import erfcx
 
 from jaxrel.numerics.control import traced_once
 from jaxrel.numerics.logarithm import log
@@ -21,23 +19,18 @@ from jaxrel.numerics.logarithm import log
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _FAR = 35.0  # Φ(−x) underflows at 37.5
 
-
-def _fit_mills_ratio(degree: int) -> np.ndarray:
-    """(x + 4)·Φ(−x)/φ(x) is so smooth in t = (x − 4)/(x + 4) that one polynomial will do."""
-
-    def residual(t: np.ndarray, powers: np.ndarray) -> np.ndarray:
-        x = 4 * (1 + t) / (1 - t)
-        exact = (x + 4) * math.sqrt(math.pi / 2) * erfcx(x / math.sqrt(2))
-        return np.asarray(exact - polynomial.polyval(t, powers))
-
-    powers: np.ndarray = np.zeros(degree + 1)
-    for _ in range(2):  # the second fit takes up the rounding of the first
-        t = chebyshev.chebpts1(degree + 1)
-        powers = powers + chebyshev.cheb2poly(chebyshev.chebfit(t, residual(t, powers), degree))
-    return powers
-
-
-_MILLS_POWERS = _fit_mills_ratio(21)  # a lower degree loses digits, and a higher one costs time
+# (x + 4)·Φ(−x)/φ(x) in powers of t = (x − 4)/(x + 4), interpolated at 22 Chebyshev nodes. A lower
+# degree loses digits, and a higher one costs time.
+_MILLS_POWERS: tuple[Any, ...] = (
+    1.8932190633084833, -1.5237709108199773, 0.9704095548680993,
+    -0.4675409629986011, 0.15139176229170617, -0.0189004508590126,
+    -0.00872229494845982, 0.00408785568128246, 0.0003342419774284034,
+    -0.0005792694449352713, -4.770701178790301e-06, 8.809666195886476e-05,
+    1.7587933430495488e-06, -1.4846273696612559e-05, -1.505707681277851e-06,
+    2.574406614697646e-06, 5.903034924688748e-07, -4.0704345114654935e-07,
+    -1.4264079269833517e-07, 4.932867265588075e-08, 1.7086561334931093e-08,
+    -3.269854723886433e-09,
+)  # fmt: skip
 
 
 @traced_once
@@ -47,7 +40,7 @@ def _mills_ratio(x: Array) -> Array:
     t = 1 - 8 * reciprocal
     square = t * t
     even, odd = (  # two short chains run side by side
-        reduce(lambda total, power: total * square + power, _MILLS_POWERS[first::2][::-1].tolist())
+        reduce(lambda total, power: total * square + power, _MILLS_POWERS[first::2][::-1])
         for first in (0, 1)
     )
     return jnp.asarray((even + t * odd) * reciprocal)

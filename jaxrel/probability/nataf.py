@@ -9,10 +9,10 @@ from functools import cache
 
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array, lax
 from jax.typing import ArrayLike
 from numpy.polynomial.hermite_e import hermegauss, hermevander
-from scipy.special import factorial
 
 from jaxrel.numerics.roots import rising_root, value_and_slope
 from jaxrel.probability.family import Marginal
@@ -91,5 +91,7 @@ def _expansion(marginal: Marginal) -> tuple[Array, Array]:
 def _gauss_hermite() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     nodes, weights = hermegauss(_NODES)
     weights /= weights.sum()
-    polynomials = hermevander(nodes, _NODES - 1) / np.sqrt(factorial(np.arange(_NODES)))
+    polynomials = hermevander(nodes, _NODES - 1) / np.sqrt(
+        scipy.special.factorial(np.arange(_NODES))
+    )
     return nodes, weights, polynomials.T[1:] * weights

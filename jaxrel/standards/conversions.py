@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from jaxrel.quantities import describe
 from jaxrel.quantities.quantity import Range
@@ -31,7 +31,7 @@ def pf_from_beta(beta: Numbers) -> Any:
         >>> f"{pf_from_beta(3.0):.2e}"
         '1.35e-03'
     """
-    return _convert("pf", lambda beta: ndtr(-beta), beta=beta)
+    return _convert("pf", lambda beta: scipy.special.ndtr(-beta), beta=beta)
 
 
 def beta_from_pf(pf: Numbers) -> Any:
@@ -47,7 +47,7 @@ def beta_from_pf(pf: Numbers) -> Any:
         >>> beta_from_pf([1e-3, 1e-4, 1e-5]).round(2).tolist()
         [3.09, 3.72, 4.26]
     """
-    return _convert("beta", lambda pf: 0 - ndtri(pf), pf=pf)
+    return _convert("beta", lambda pf: 0 - scipy.special.ndtri(pf), pf=pf)
 
 
 def pf_for_independent_years(pf: Numbers, *, from_years: Numbers = 1, to_years: Numbers) -> Any:
@@ -96,8 +96,12 @@ def beta_for_independent_years(beta: Numbers, *, from_years: Numbers = 1, to_yea
     """
 
     def compound(beta: np.ndarray, start: np.ndarray, end: np.ndarray) -> Any:
-        far = -ndtri_exp(log_ndtr(-beta) + np.log(end / start))
-        return np.where(beta > _LARGE_BETA, far, ndtri_exp(end / start * log_ndtr(beta)))[()]
+        far = -scipy.special.ndtri_exp(scipy.special.log_ndtr(-beta) + np.log(end / start))
+        return np.where(
+            beta > _LARGE_BETA,
+            far,
+            scipy.special.ndtri_exp(end / start * scipy.special.log_ndtr(beta)),
+        )[()]
 
     return _convert("beta", compound, beta=beta, from_years=from_years, to_years=to_years)
 

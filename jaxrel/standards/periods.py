@@ -8,8 +8,8 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.special import log_ndtr, ndtri_exp
 
 from jaxrel.quantities.calibration import declared
 
@@ -34,7 +34,9 @@ _SAYS_ITS_PERIOD = re.compile("annual|lifetime|cumulative")
 def annual_index(beta: Any, load_rate: Any) -> Any:
     """−Φ⁻¹(λ·Pf), from the β of one load event. It is −∞ from one failure a year on."""
     with np.errstate(all="ignore"):
-        return -ndtri_exp(np.minimum(log_ndtr(-beta) + np.log(load_rate), 0))
+        return -scipy.special.ndtri_exp(
+            np.minimum(scipy.special.log_ndtr(-beta) + np.log(load_rate), 0)
+        )
 
 
 def event_index(annual_beta: Any, load_rate: Any) -> Any:

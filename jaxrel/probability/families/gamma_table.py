@@ -13,10 +13,10 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 from numpy.polynomial.legendre import leggauss
-from scipy.special import exprel, gammaln, ndtri_exp
 
 from jaxrel.numerics import chebyshev
 from jaxrel.numerics.logarithm import log
@@ -82,14 +82,16 @@ def _w_from_u(u: np.ndarray, cov: np.ndarray) -> np.ndarray:
 def _u_from_w(w: np.ndarray, cov: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Through the tail that leads away from the mode, in which the density only falls."""
     side, (nodes, weights) = np.where(w > 0, 1.0, -1.0), _legendre(count)
-    slope, curvature = side * w * exprel(cov * w), np.exp(cov * w)
+    slope, curvature = side * w * scipy.special.exprel(cov * w), np.exp(cov * w)
     with np.errstate(divide="ignore"):
         length = np.minimum(_DECAY / np.abs(slope), _reach(_DECAY, side, cov))
     s = length[..., None] * (nodes + 1) / 2
     bend = curvature[..., None] * _exp_remainder((side * cov)[..., None] * s)
     area = length / 2 * (np.exp(-s * (slope[..., None] + s * bend)) @ weights)
     log_density = -(w**2) * _exp_remainder(cov * w) - _stirling_remainder(cov**2)
-    return -side * ndtri_exp(log_density + np.log(area / math.sqrt(2 * math.pi))), log_density
+    return -side * scipy.special.ndtri_exp(
+        log_density + np.log(area / math.sqrt(2 * math.pi))
+    ), log_density
 
 
 def _reach(decay: np.ndarray | float, side: np.ndarray, cov: np.ndarray) -> np.ndarray:
@@ -108,5 +110,10 @@ def _exp_remainder(x: np.ndarray) -> np.ndarray:
 
 def _stirling_remainder(v: np.ndarray) -> np.ndarray:
     """What Stirling's formula leaves of ln Γ(shape), as a function of v = 1/shape = cov²."""
-    direct = gammaln(1 / v) + (1 / v - 0.5) * np.log(v) + 1 / v - 0.5 * math.log(2 * math.pi)
+    direct = (
+        scipy.special.gammaln(1 / v)
+        + (1 / v - 0.5) * np.log(v)
+        + 1 / v
+        - 0.5 * math.log(2 * math.pi)
+    )
     return np.where(v < 0.1, np.polyval([1 / 156, 0, *_STIRLING[::-1]], v), direct)

@@ -5,7 +5,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from jaxrel.economics.costs import Costs
 from jaxrel.engine.batches import Results
@@ -55,7 +55,7 @@ def _decision(problem: Problem) -> Stage:
         kept = LifeCycle(replace(renewed.ageing, is_renewed=False))
         as_it_is = index_map(kept, job.grid.adding("p", fields["p0"], ["p0"]), job.execution)
         beta_keep = resolved(as_it_is["beta"][..., _ANNUAL])
-        discounted = ndtr(-as_it_is["beta"][..., _DISCOUNTED])
+        discounted = scipy.special.ndtr(-as_it_is["beta"][..., _DISCOUNTED])
         cost_keep = risk(fields["p0"], discounted, fields["c1_c0"], fields["h_c0"])
         limit = _economic_limit(kept, renewed, job)
 
@@ -101,7 +101,7 @@ def _economic_limit(kept: LifeCycle, renewed: LifeCycle, job: Job) -> Results:
         )
 
         def risk_of(interpolator: BetaInterpolator, cells: np.ndarray, p: np.ndarray) -> np.ndarray:
-            discounted = ndtr(-interpolator.read(cells, p)[0][:, _DISCOUNTED])
+            discounted = scipy.special.ndtr(-interpolator.read(cells, p)[0][:, _DISCOUNTED])
             return np.asarray(risk(p, discounted, c1[cells], h[cells]))
 
         def saving(cells: np.ndarray, p0: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from jaxrel.economics.costs import Costs
 from jaxrel.engine.batches import Columns, OutputViews, Results, put
@@ -95,7 +95,7 @@ def _stage(problem: Problem) -> Stage:
         evaluator: BetaEvaluator = (
             GoverningYear(problem.ageing(job.whole["life"])) if is_over_years else problem.analysis
         )
-        beta = -ndtri(pf)
+        beta = -scipy.special.ndtri(pf)
         grid = job.grid.adding("the limit", np.nan_to_num(beta, nan=-np.inf), reads)
         least = design_map(evaluator, grid, "the limit", job.execution)
         is_beyond = least["status"] == Status.UNREACHABLE
@@ -120,7 +120,7 @@ def _stage(problem: Problem) -> Stage:
         for rule in floors:
             reads = formula(rule).names
             pf = rule(**job.grid.only(reads))
-            results[f"beta_{rule.__name__}"] = -ndtri(np.minimum(pf, 1.0))
+            results[f"beta_{rule.__name__}"] = -scipy.special.ndtri(np.minimum(pf, 1.0))
             if problem.reports_per_event:
                 pf, reads = pf / load_rate, (*reads, "load_rate")
             limits[rule.__name__] = least_design(job, np.minimum(pf, 1.0), reads)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from jaxrel import standards
 from jaxrel.engine.batches import Results
@@ -40,7 +40,7 @@ def _stage(problem: Problem) -> Stage:
         found = index_map(longer, grid, job.execution)
         beta = np.where(found["status"] == Status.OK, found["beta"][..., 0], np.nan)
         status = joint_status(job.results["status"], found["status"])
-        dependent = {"beta_life": beta, "pf_life": ndtr(-beta), "status": status}
+        dependent = {"beta_life": beta, "pf_life": scipy.special.ndtr(-beta), "status": status}
         return dependent | _if_independent(job.results[problem.objective.index], events)
 
     check = partial(check_load, problem.model, must_vary=False)
@@ -58,7 +58,7 @@ def _of_governing_year(job: Job) -> Results:
 
 def _if_independent(of_one: np.ndarray, periods: np.ndarray) -> Results:
     beta = np.asarray(standards.beta_for_independent_years(of_one, to_years=periods))
-    return {"beta_life_independent": beta, "pf_life_independent": ndtr(-beta)}
+    return {"beta_life_independent": beta, "pf_life_independent": scipy.special.ndtr(-beta)}
 
 
 LIFETIME = Output("lifetime", _stage, needs_one_p=False)

@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from jaxrel.engine.batches import Results
 from jaxrel.engine.inverse import design_map
@@ -31,14 +31,14 @@ def _stage(problem: Problem) -> Stage:
         )
         results = {
             "beta_annual": annual,
-            "pf_annual": ndtr(-annual),
+            "pf_annual": scipy.special.ndtr(-annual),
             "beta_cumulative": cumulative,
-            "pf_cumulative": ndtr(-cumulative),
+            "pf_cumulative": scipy.special.ndtr(-cumulative),
             **_governing(annual),
             "status": joint_status(job.results["status"], found["status"]),
         }
         if ageing.deterioration.has_repairs:
-            results["repair_probability"] = ndtr(-repairs)
+            results["repair_probability"] = scipy.special.ndtr(-repairs)
         if has_target:
             results["years_left"] = _years_left(annual, job.grid.fields["beta_required"], life)
         if can_resize:

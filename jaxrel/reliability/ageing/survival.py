@@ -12,9 +12,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array, lax
 from jaxtyping import Float
-from scipy.special import ndtri
 
 from jaxrel.errors import InputError
 from jaxrel.formulas import Values
@@ -29,7 +29,7 @@ from jaxrel.reliability.space import standardised
 
 _CHUNK, _MOST_CHUNKS = 2048, 128  # nodes; together the 2¹⁸ that the lattice has
 _TOLERANCE = 1e-3  # of β, between the two rules
-_QUANTILES = ndtri((np.arange(8192) + 0.5) / 8192)  # of K, each as likely; 1/8192 is the resolution
+_SHARES = (np.arange(8192) + 0.5) / 8192  # K's quantiles are at these; 1/8192 is the resolution
 _FLOOR = 1e-19  # keeps an index finite, and makes it level off where the nodes no longer reach
 _ALL_GONE = 1e-4  # with a smaller share standing, too few nodes are left, and all count as failed
 
@@ -149,8 +149,8 @@ def _chances_of_being_due(ageing: Ageing, values: Values) -> Array:
     """They depend on K alone, so a fine rule gives them, the same at every p."""
     if not ageing.deterioration.has_repairs:
         return jnp.zeros(ageing.years)
-    wear = ageing.deterioration.wear(values, jnp.asarray(_QUANTILES))
-    weights, age = jnp.exp(wear.log_weight) / _QUANTILES.size, lax.stop_gradient(values["age"])
+    wear = ageing.deterioration.wear(values, jnp.asarray(scipy.special.ndtri(_SHARES)))
+    weights, age = jnp.exp(wear.log_weight) / _SHARES.size, lax.stop_gradient(values["age"])
     years = jnp.arange(1, ageing.years + 1)
     due = lax.map(lambda k: jnp.where(wear.is_due(age + k), weights, 0).sum(), years)
     return jnp.where(years < values["life"], due, 0)

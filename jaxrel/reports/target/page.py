@@ -5,8 +5,8 @@ import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+import scipy
 import xarray as xr
-from scipy.special import ndtr
 
 from jaxrel.quantities import describe
 from jaxrel.standards import CodeTarget, periods
@@ -95,7 +95,7 @@ def _levels(case: xr.Dataset, results: PlainValues) -> Iterator[str]:
             beta = results[name]
             if per_event and not periods.is_per_event(case[name]):
                 beta = periods.event_index(beta, load_rate)
-            pf, annual = ndtr(-beta), periods.annual_index(beta, load_rate)
+            pf, annual = scipy.special.ndtr(-beta), periods.annual_index(beta, load_rate)
             numbers = beta, pf, results.get(p, math.nan), annual, load_rate * pf
             rows.append((level, *map(_number, numbers, (".3f", ".2e", ".4g", ".3f", ".2e"))))
     if per_event:

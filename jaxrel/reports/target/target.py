@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.special import ndtr
 
 from jaxrel import standards
 from jaxrel.engine.grid import Execution, Grid
@@ -208,7 +208,7 @@ def cost_curve(plan: Plan, result: xr.Dataset) -> xr.Dataset:
     grids = (Grid.of(fields | {"p": p / fields[r] if r else p}) for r in costs.ratios)
     betas = np.hstack([index_map(evaluator, grid, Execution())["beta"] for grid in grids]).T
     with jax.enable_x64():
-        terms = jax.device_get(costs.breakdown(fields | {"p": p}, list(ndtr(-betas))))
+        terms = jax.device_get(costs.breakdown(fields | {"p": p}, list(scipy.special.ndtr(-betas))))
     along = {**terms, "cost_total": sum(terms.values()), "beta": betas[0]}
     if (load_rate := plan.events_a_year.item()) != 1:
         along["beta_annual"] = annual_index(betas[0], load_rate)
