@@ -3,19 +3,30 @@ VENV ?= .venv
 CONSTRAINTS ?= constraints.txt
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c $(CONSTRAINTS) -e
+PYTEST = $(BIN)/python -m pytest -n auto --maxprocesses 8
 
-.PHONY: demo test test-slow test-quick test-lowest lint benchmark
+.PHONY: demo test test-long test-slow test-quick test-lowest lint benchmark
 
 demo: $(VENV)/.base
 	mkdir -p demo
 	$(BIN)/jaxrel run six-axes -o demo/six-axes.nc
 	$(BIN)/jaxrel plot demo/six-axes.nc -o demo/six-axes.png
 
+# These take most of the time, so a first `make test` leaves them out.
+LONG = $(addprefix tests/,ageing/test_over_the_years.py calibration/test_own_situations.py \
+	calibration/test_periods.py large/test_corrections.py large/test_dask.py \
+	large/test_devices.py large/test_resuming.py reliability/test_functions.py \
+	reliability/test_many_variables.py reliability/test_problems.py studies/test_agreement.py \
+	studies/test_optimum_properties.py studies/test_own_models.py studies/test_reference_period.py)
+
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadfile -m "not slow"
+	$(PYTEST) --dist loadfile -m "not slow" $(addprefix --ignore ,$(LONG))
+
+test-long: $(VENV)/.test
+	$(PYTEST) --dist loadfile -m "not slow" $(LONG)
 
 test-slow: $(VENV)/.test
-	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal -m slow
+	$(PYTEST) --dist worksteal -m slow
 
 # A little of everything that leans on another library.
 QUICK = tests/test_dependencies.py tests/test_public_names.py tests/storage tests/tables \
@@ -24,7 +35,7 @@ QUICK = tests/test_dependencies.py tests/test_public_names.py tests/storage test
 	tests/studies/test_running_again.py tests/plotting/test_plot_command.py
 
 test-quick: $(VENV)/.test
-	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadfile -m "not slow" $(QUICK)
+	$(PYTEST) --dist loadfile -m "not slow" $(QUICK)
 
 test-lowest:
 	$(MAKE) test-quick VENV=.venv-lowest CONSTRAINTS=constraints-lowest.txt
