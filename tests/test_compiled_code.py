@@ -11,8 +11,10 @@ import numpy as np
 import pytest
 from scipy.linalg import solve
 
+import jaxrel
 from jaxrel.cli.jax_setup import prepare_jax
 from jaxrel.compiling import Program, keys, store
+from jaxrel.engine import batches
 from jaxrel.formulas import Formula, formula
 from tests.oracles import lognormal_beta
 
@@ -188,3 +190,68 @@ def test_the_command_leaves_the_settings_of_a_program_that_has_jax(command, tmp_
     assert {name for name, _ in os.environ.items() - before.items()} <= {
         "HDF5_PLUGIN_PATH"
     }  # netCDF4's
+
+
+@pytest.fixture
+def traced(monkeypatch):
+    """The name of each program that is made from now on, and whether it is made ahead."""
+    names, code = [], Program._code
+
+    def noting(program, *arguments):
+        names.append((program.function.__name__, batches._is_only_compiling.get()))
+        return code(program, *arguments)
+
+    monkeypatch.setattr(Program, "_code", noting)
+    return names
+
+
+def own_sweep(scale=1.03125, **keys):
+    variables = {name: jaxrel.Variable("lognormal", mean=1, cov=f"v_{name}") for name in "rs"}
+    keys = {"construction_cost": "1.03125 + c1_c0 * p", "v_r": 0.2, "v_s": 0.2} | keys
+    return jaxrel.sweep(jaxrel.Model(f"p * r - {scale} * s", variables), **keys)
+
+
+def test_only_what_has_changed_is_compiled_and_side_by_side(traced):
+    def kernels(**changes):
+        traced.clear()
+        result = own_sweep(**{"h_c0": [1, 3], "v_r": [0.1, 0.2], "gradients": "v_r"} | changes)
+        p = result.p_opt / changes.get("scale", 1.03125)
+        expected = lognormal_beta(p, result.v_r, 0.2).transpose(*result.beta_opt.dims)
+        assert result.beta_opt.values == pytest.approx(expected.values, abs=1e-6)
+        assert all(is_ahead for name, is_ahead in traced if name.startswith("_s"))
+        return sorted(name for name, _ in traced if name != "__call__")
+
+    assert kernels() == ["_one_dip", "_settle", "_solve", "_solve"]
+    assert kernels(h_c0=np.geomspace(1, 9, 300), v_r=np.linspace(0.1, 0.2, 20), omega=0.03) == []
+    assert kernels(construction_cost="1.0625 + c1_c0 * p") == ["_one_dip", "_settle"]
+    assert kernels(scale=1.0625) == ["_solve", "_solve"]
+
+
+def test_little_work_is_not_optimised_and_agrees_with_much(monkeypatch):
+    levels, call = [], Program.__call__
+
+    def noting(program, *arguments):
+        if isinstance(program, batches.Kernel):
+            levels.append(program.options.get("xla_backend_optimization_level"))
+        return call(program, *arguments)
+
+    monkeypatch.setattr(Program, "__call__", noting)
+    h_c0 = np.linspace(1, 9, 70_000)
+    much = jaxrel.sweep("gumbel", h_c0=h_c0).beta_opt.values
+    assert set(levels) == {None}
+    levels.clear()
+    little = jaxrel.sweep("gumbel", h_c0=h_c0[::100]).beta_opt.values
+    assert set(levels) == {0}
+    assert little == pytest.approx(much[::100], abs=1e-10)
+
+
+def test_a_failed_compilation_is_tried_again(monkeypatch):
+    def fail(*_):
+        raise MemoryError
+
+    doubled = Program(lambda x: 2 * x, ())
+    with monkeypatch.context() as patch:
+        patch.setattr("jaxrel.compiling.program._compile_and_keep", fail)
+        with pytest.raises(MemoryError):
+            doubled(3.0)
+    assert doubled(3.0) == 6

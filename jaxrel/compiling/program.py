@@ -4,6 +4,7 @@ JAX's own cache is a setting of the whole process, and finds an entry only after
 """
 
 from collections.abc import Callable, Hashable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import lru_cache, wraps
 from inspect import signature
@@ -17,6 +18,8 @@ from jaxrel import progress
 from jaxrel.compiling import keys, store
 
 Decorated = TypeVar("Decorated", bound=Callable[..., Any])
+
+_compilers = ThreadPoolExecutor(4, "jaxrel-compiler")  # XLA lets go of the interpreter's lock
 
 with jax.core.eval_context():
     _NOT_TRACING = get_opaque_trace_state()
@@ -41,28 +44,42 @@ class Program:
         return tuple((name, given.pop(name)) for name in self.static), given
 
     def __call__(self, *arguments: Any) -> Any:
+        if (code := self.begin_compiling(*arguments)) is None:
+            return self.jitted(*arguments)
+        if not code.done():
+            with progress.compiling():
+                code.result()
+        return code.result()(*self.split(*arguments)[1].values())
+
+    def begin_compiling(self, *arguments: Any) -> Future[jax.stages.Compiled] | None:
+        """Trace it now, and let XLA compile in the background. None if it is left to `jax.jit`."""
         fixed, arrays = self.split(*arguments)
         leaves, structure = jax.tree.flatten(tuple(arrays.values()))
         if get_opaque_trace_state() != _NOT_TRACING or (device := _one_cpu(leaves)) is None:
-            return self.jitted(*arguments)
+            return None
         layout = (structure, *map(jax.typeof, leaves), device, jax.config.read("jax_enable_x64"))
         slot = _slot(self, fixed, layout)
-        with slot.lock:  # of two threads that need it, one compiles and the other waits
-            slot.code = slot.code or self._code(arguments, fixed, layout, device)
-        return slot.code(*arrays.values())
+        with slot.lock:  # of two threads that need it, one traces and the other waits
+            if slot.code is None or (slot.code.done() and slot.code.exception()):
+                slot.code = self._code(arguments, fixed, layout, device)
+            return slot.code
 
     def _code(
         self, arguments: tuple[Any, ...], fixed: Hashable, layout: Hashable, device: Any
-    ) -> jax.stages.Compiled:
+    ) -> Future[jax.stages.Compiled]:
         with progress.compiling():
             made_from = (self.function, fixed, self.options, str(layout))
             key = keys.key_of(made_from, self.jitted, arguments) if store.folder() else None
             if key and (kept := store.load(key, device)):
-                return kept
-            code = self.jitted.lower(*arguments).compile()
-            if key and not keys.has_source_changed():
-                store.save(key, code)
-            return code
+                return _compilers.submit(lambda: kept)
+            return _compilers.submit(_compile_and_keep, self.jitted.lower(*arguments), key)
+
+
+def _compile_and_keep(lowered: jax.stages.Lowered, key: str | None) -> jax.stages.Compiled:
+    code = lowered.compile()
+    if key and not keys.has_source_changed():
+        store.save(key, code)
+    return code
 
 
 def compiled(*static: str) -> Callable[[Decorated], Decorated]:
@@ -78,7 +95,7 @@ def compiled(*static: str) -> Callable[[Decorated], Decorated]:
 @dataclass
 class _Slot:
     lock: Lock = field(default_factory=Lock)
-    code: jax.stages.Compiled | None = None
+    code: Future[jax.stages.Compiled] | None = None
 
 
 @lru_cache(maxsize=2048)  # as many as `jax.jit` keeps

@@ -5,9 +5,9 @@ program that one alone would, on a batch of the same size, so the numbers are th
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, cached_property
 from itertools import chain, pairwise
 from typing import Any, Generic, NamedTuple, TypeVar, cast
 
@@ -29,7 +29,13 @@ _CPU_OPTIONS: dict[str, int | str] = {
     "xla_cpu_prefer_vector_width": 512,  # XLA stops at 256 bits unless asked
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",  # every core has a block of its own
 }
+# This halves the wait for the compiler, and makes the code two or three times as slow.
+_UNOPTIMISED: dict[str, int | str] = {"xla_backend_optimization_level": 0}
+if jax.__version__.startswith("0.10."):  # it still has an older code generator, which is quicker
+    _UNOPTIMISED["xla_cpu_use_fusion_emitters"] = False
 
+_is_little_work = ContextVar("is_little_work", default=False)
+_is_only_compiling = ContextVar("is_only_compiling", default=False)
 _devices: ContextVar[tuple[Any, ...]] = ContextVar("devices", default=())
 # While it is set, a kernel only records its call, so that several can be launched as one.
 _is_deferring = ContextVar("is_deferring", default=False)
@@ -39,9 +45,32 @@ class Kernel(Program, Generic[Tree]):
     """A jitted function, whose calls `in_batches` can gather and share out among devices."""
 
     def __call__(self, *arguments: Any) -> Tree:
+        if _is_only_compiling.get():
+            if len(_devices.get()) < 2:  # several devices run another program
+                self.begin_compiling(*arguments)
+            raise _CompilingBegun
         if _is_deferring.get():
             return cast(Tree, _Call(self, *self.split(*arguments)))
         return cast(Tree, super().__call__(*arguments))
+
+    def suiting_the_work(self) -> "Kernel[Tree]":
+        """Itself, or for little work a twin that is quicker to compile and slower to run."""
+        return self._unoptimised if _is_little_work.get() else self
+
+    @cached_property
+    def _unoptimised(self) -> "Kernel[Tree]":
+        return Kernel(self.function, self.static, self.options | _UNOPTIMISED)
+
+
+class _CompilingBegun(Exception):
+    """Ends the body of `compiling_ahead`."""
+
+
+@contextmanager
+def compiling_ahead() -> Iterator[None]:
+    """The body runs only up to its first kernel, which is then compiled while others are traced."""
+    with _setting(_is_only_compiling, True), suppress(_CompilingBegun):
+        yield
 
 
 class _Call(NamedTuple):
@@ -56,9 +85,13 @@ def kernel(*static: str) -> Callable[[Callable[..., Tree]], Kernel[Tree]]:
 
 
 @contextmanager
-def on_devices(devices: Sequence[Any]) -> Iterator[None]:
-    """Where this thread's kernels run."""
-    with jax.default_device(devices[0]), _setting(_devices, tuple(devices)):
+def on_devices(devices: Sequence[Any], *, is_little_work: bool = False) -> Iterator[None]:
+    """Where this thread's kernels run, and whether they have too little to do to be optimised."""
+    with (
+        jax.default_device(devices[0]),
+        _setting(_devices, tuple(devices)),
+        _setting(_is_little_work, is_little_work and devices[0].platform == "cpu"),
+    ):
         yield
 
 
@@ -175,4 +208,4 @@ def _sharded(
         out_specs=by_device,
         check_vma=False,  # the devices never talk to each other
     )
-    return jax.jit(on_all, compiler_options=_CPU_OPTIONS)
+    return jax.jit(on_all, compiler_options=kernel.options)

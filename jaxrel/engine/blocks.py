@@ -49,7 +49,10 @@ class Block:
         return {name: self._column(name, self._shape) for name in names}
 
     def in_rows(self, names: Collection[str], width: int) -> Columns:
-        """Each group's cells in rows of `width`. To be full, the last overlaps the one before."""
+        """Each group's cells in rows of `width`. To be full, the last overlaps the one before.
+
+        A group that is too short for one row is filled up with its last cell.
+        """
         return {name: self._column(name, self._shape, width) for name in names}
 
     def output_views(self, like: Mapping[str, Any]) -> Results:
@@ -71,8 +74,10 @@ class Block:
             flat = np.broadcast_to(field, shape).ravel()
             if not width:
                 return flat
-            rows = sliding_window_view(flat.reshape(self.groups, -1), width, axis=1)
-            last = self.cells_per_group - width
+            by_group, last = flat.reshape(self.groups, -1), self.cells_per_group - width
+            if last < 0:
+                return np.pad(by_group, ((0, 0), (0, -last)), mode="edge")
+            rows = sliding_window_view(by_group, width, axis=1)
             return rows[:, np.arange(0, last + width, width).clip(max=last)].reshape(-1, width)
 
         whole, common = self._arrays.fields[name], self._arrays.common_columns

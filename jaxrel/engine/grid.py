@@ -57,11 +57,12 @@ class Grid:
 
 @dataclass(frozen=True)
 class Execution:
-    """Where and how a grid is computed. None of it changes a result."""
+    """Where and how a grid is computed. None of what a user can set changes a result."""
 
     device: str | None = None
     block_size: int | None = None
     progress: Callable[[int, int], None] | None = None  # cells done, and cells in all
+    is_little_work: bool = False  # it changes the rounding, so it must follow from the whole map
 
     def __post_init__(self) -> None:
         size = self.block_size
@@ -129,7 +130,8 @@ def map_blocks(
         nonlocal done
         block = Block(arrays, region)
         # None of these settings reaches a new thread by itself. NaN is a value here, not an event.
-        with jax.enable_x64(), on_devices(devices), np.errstate(all="ignore"):
+        kernels = on_devices(devices, is_little_work=execution.is_little_work)
+        with jax.enable_x64(), kernels, np.errstate(all="ignore"):
             block.store(solve(block))
         with lock:
             done += block.cells

@@ -5,7 +5,7 @@ from functools import partial
 from typing import cast
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from jaxrel.economics.costs import Costs
 from jaxrel.engine.batches import Results
@@ -57,6 +57,8 @@ def optimum_map(
     )
     if are_shared and cells > _LARGE_BATCH:
         task = replace(task, batch=_LARGE_BATCH)
+    if spec.are_many or cells > _LARGE_BATCH:  # a small map has one width, and so one kernel
+        task = replace(task, row_widths=(1, 16, 256))
     batch = evaluator.attempts[0].batch
     most_curves = min(_MOST_CURVES, 16 * batch) if batch > 1 else 1
     solve = partial(optima_of_block, task, spec)
@@ -75,7 +77,11 @@ def reliability_map(
 
     def solve(block: Block) -> Results:
         points = solve_points(analysis, block.per_cell(names), block.groups, gradients)
-        results = {"beta": points.beta, "pf": ndtr(-points.beta), "status": points.status}
+        results = {
+            "beta": points.beta,
+            "pf": scipy.special.ndtr(-points.beta),
+            "status": points.status,
+        }
         if error:
             results[error] = np.where(points.status == Status.OK, points.error, np.nan)
         for name, rate in zip(gradients, points.gradients.T, strict=True):

@@ -84,8 +84,10 @@ def solve_curves(
 
 
 def _attempt(attempt: Attempt, gradients: tuple[str, ...], columns: Columns, count: int) -> Points:
+    solve = _solve if attempt.is_heavy else _solve.suiting_the_work()
+
     def compute(rows: Rows) -> tuple[Array, ...]:
-        return _solve(attempt, gradients, take(columns, rows))
+        return solve(attempt, gradients, take(columns, rows))
 
     return Points(*map(np.asarray, in_batches(compute, count, attempt.batch)))
 

@@ -73,6 +73,11 @@ class Attempt(NamedTuple):
     has_edges: bool = False
     mends: Status | None = None
 
+    @property
+    def is_heavy(self) -> bool:
+        """Whether a case takes so long that even one curve repays the compiler's optimisations."""
+        return self.batch < 16
+
     def is_due(self, status: AnyArray) -> AnyArray:
         """Whether it might do better than the attempts before it."""
         due: AnyArray = deserves_retry(status) if self.mends is None else status == self.mends

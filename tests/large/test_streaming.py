@@ -7,7 +7,6 @@ import xarray as xr
 
 import jaxrel
 from jaxrel.solvers.grid.plan import Plan, make_plan
-from jaxrel.solvers.grid.tile_plan import count_curves
 from jaxrel.study.sources import Document
 from jaxrel.study.study import read_study
 
@@ -207,4 +206,4 @@ def test_a_dry_run_sizes_up_what_could_not_run(study, command):
 )
 def test_what_makes_a_curve_depends_on_the_objective(keys, curves):
     axes = {"v_r": [0.2, 0.3], "gamma": [0.01, 0.02, 0.03], "c1_c0": [0.01, 0.02]}
-    assert count_curves(make_plan(read_study(Document({}), keys | axes))) == curves
+    assert make_plan(read_study(Document({}), keys | axes)).curves == curves

@@ -44,6 +44,7 @@ class OptimumTask:
     breakdown: bool = False  # whether to report each term of the cost
     error: str | None = None  # the name under which to report the error of Pf
     batch: int = 2**13  # cells in one call of the kernel
+    row_widths: tuple[int, ...] = (16,)  # cells of a curve that the scan may take side by side
 
     @property
     def parameters(self) -> set[str]:
@@ -86,7 +87,9 @@ def settle(
     indices = piece_of_cell.astype(np.int32, copy=False)
 
     def compute(rows: Rows) -> Results:
-        return _settle(task, iterations, table, indices[rows], take(values, rows))
+        return _settle.suiting_the_work()(
+            task, iterations, table, indices[rows], take(values, rows)
+        )
 
     return in_batches(compute, indices.size, task.batch, output_views)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxrel.engine.curves import Curves, CurveValues
+from jaxrel.engine.curves import Curves, CurveSpec, CurveValues
 from jaxrel.numerics import chebyshev
 from jaxrel.status import Status
 
@@ -52,11 +52,22 @@ class Pieces(NamedTuple):
     status: Int[np.ndarray, " piece"]  # NOT_COMPUTED if it is not accurate
     error: Float[np.ndarray, " piece"]  # of Pf, relative
 
+    @classmethod
+    def blank(cls, spec: CurveSpec) -> "Pieces":
+        """One piece of zeros, with the shapes and types that these curves' pieces have."""
+        zero, powers = np.zeros(1), np.zeros((spec.noise.size, _node_count(spec), 1))
+        rates, no = np.zeros((len(spec.gradients), *powers.shape)), zero > 0
+        return cls(zero, zero, zero, powers, rates, no, no, zero.astype(np.int8), zero)
+
+
+def _node_count(spec: CurveSpec) -> int:
+    return 2 if spec.evaluator.is_linear else _NODES
+
 
 def fit_pieces(curves: Curves, windows: Windows) -> tuple[Pieces, CurveValues]:
     """A piece for each window, and the readings that it was fitted to."""
     middle, half = (windows.upper + windows.lower) / 2, (windows.upper - windows.lower) / 2
-    nodes = chebyshev.nodes(2 if curves.spec.evaluator.is_linear else _NODES)
+    nodes = chebyshev.nodes(_node_count(curves.spec))
     log_p = middle[:, None] + half[:, None] * nodes
     readings = curves.beta_at(windows.curve, log_p, _SERIES_TOLERANCE, gradients=True)
     beta, rates = readings.beta, readings.gradients

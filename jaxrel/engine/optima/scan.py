@@ -30,7 +30,6 @@ from jaxrel.numerics.minimise import lowest_dips
 UNCLEAR = -1
 
 _CELLS_PER_BATCH = 2**17
-_ROW_WIDTHS = (1, 16, 256)  # cells of one curve that a kernel scans side by side
 _MARGIN = 0.05  # of the price of safety; a cost that changes by less counts as level
 # A node's window is packed into one byte, so that little comes back from the kernel. The digits
 # say that there is one, whether it is rough, and its lower, start and upper node from this one.
@@ -62,17 +61,18 @@ def scan_for_one_dip(task: OptimumTask, table: ScanTable, block: Block) -> np.nd
     The table has a row for each curve, and the result has the shape (curve, cell).
     """
     cells = block.cells_per_group
-    width = max(width for width in _ROW_WIDTHS if width <= cells)
+    width = max(width for width in task.row_widths if width <= cells or width == task.row_widths[0])
     values = block.in_rows(task.parameters, width)
     curve_of_row = np.repeat(np.arange(block.groups), -(-cells // width))
 
     def compute(rows: Rows) -> Array:
         log_p, beta = (part[curve_of_row[rows]] for part in table[1:])
-        return _one_dip(task.costs, width, log_p, beta, take(values, rows))
+        return _one_dip.suiting_the_work()(task.costs, width, log_p, beta, take(values, rows))
 
     size = min(_CELLS_PER_BATCH // width, 1024)
     lowest = np.asarray(in_batches(compute, curve_of_row.size, size)).reshape(block.groups, -1)
-    lowest[:, cells - width : cells] = lowest[:, -width:]  # undoes the last row's overlap
+    if cells > width:  # this undoes the last row's overlap
+        lowest[:, cells - width : cells] = lowest[:, -width:]
     return lowest[:, :cells]
 
 

@@ -10,19 +10,22 @@ cost is rough or has no one clear dip, where β falls anywhere or leaps between 
 the piece or Newton's method fails its check. Those cells get the careful search (`careful.py`).
 """
 
+from functools import lru_cache
+from itertools import count
+
 import numpy as np
 
 from jaxrel.economics.assessment import bounds_misfit
 from jaxrel.economics.roughness import is_rough
-from jaxrel.engine.batches import Columns, Results, put, take
+from jaxrel.engine.batches import Columns, Results, compiling_ahead, put, take
 from jaxrel.engine.blocks import Block
 from jaxrel.engine.curves import Curves, CurveSpec
 from jaxrel.engine.optima import careful
 from jaxrel.engine.optima.careful import failed, table_of
 from jaxrel.engine.optima.newton import OptimumTask, settle
-from jaxrel.engine.optima.pieces import Windows, fit_pieces
+from jaxrel.engine.optima.pieces import Pieces, Windows, fit_pieces
 from jaxrel.engine.optima.scan import UNCLEAR, ScanTable, scan_for_one_dip
-from jaxrel.engine.points import flag_missing_gradients
+from jaxrel.engine.points import flag_missing_gradients, solve_curves
 from jaxrel.status import Status
 
 _QUICK_NODES, _CAREFUL_NODES = 41, 401  # some 0.25 and 0.025 apart in β, where it matters
@@ -34,8 +37,10 @@ _CAREFUL_CELLS = 2**15  # at once, which bounds the memory of their scans
 
 def optima_of_block(task: OptimumTask, spec: CurveSpec, block: Block) -> Results:
     """The block's groups are its curves."""
-    curves = Curves(spec, block.per_group(spec.parameters), block.groups)
-    values = block.per_cell(task.parameters)
+    columns, values = block.per_group(spec.parameters), block.per_cell(task.parameters)
+    if next(_blocks_begun(task, spec)) == 0:
+        _compile_side_by_side(task, spec, columns, values, block)
+    curves = Curves(spec, columns, block.groups)
     every = np.arange(curves.count)
     nodes = curves.scan_nodes(every, _QUICK_NODES)
     table = table_of(curves, every, nodes, _QUICK_TOLERANCE, skips_tail=True)
@@ -55,6 +60,29 @@ def optima_of_block(task: OptimumTask, spec: CurveSpec, block: Block) -> Results
                 put(results, cells, _carefully(task, curves, reused, curve_of_cell, own))
         _blank_what_is_no_answer(task, results)
     return flag_missing_gradients(results)
+
+
+@lru_cache(maxsize=256)
+def _blocks_begun(task: OptimumTask, spec: CurveSpec) -> "count[int]":
+    return count()
+
+
+def _compile_side_by_side(
+    task: OptimumTask, spec: CurveSpec, columns: Columns, values: Columns, block: Block
+) -> None:
+    """The kernels of the quick search, the largest first. Only the shapes of the blanks count."""
+    p = np.ones((block.groups, 2))
+    with compiling_ahead():
+        solve_curves(spec.evaluator, columns, p, spec.gradients, in_turn=spec.are_many)
+    if spec.pilot:
+        with compiling_ahead():
+            solve_curves(spec.pilot, columns, p, (), in_turn=False)
+    if not is_rough(task.costs):
+        with compiling_ahead():
+            settle(task, Pieces.blank(spec), np.zeros(block.cells), values, _ITERATIONS)
+        beta = np.zeros((block.groups, spec.noise.size, _QUICK_NODES))
+        with compiling_ahead():
+            scan_for_one_dip(task, ScanTable(np.arange(block.groups), beta[:, 0], beta), block)
 
 
 def _quickly(

@@ -142,6 +142,15 @@ def fit(loss: Loss, data: Any, start: np.ndarray, bounds: Bounds, search: Optimi
     return Fit(before, path, history, convergence)
 
 
+def begin_compiling(
+    loss: Loss, data: Any, start: np.ndarray, bounds: Bounds, search: OptimiserSettings
+) -> None:
+    """The kernels of `fit`, side by side. Only the shapes of the first values count."""
+    begin = _Begin(start, np.float64(), start, np.float64(), 0.0)
+    _descend.begin_compiling(loss, search.optimiser, search.steps, begin, bounds, data)
+    _sample.begin_compiling(loss, start, data)
+
+
 def sample_at(loss: Loss, data: Any, x: Any) -> Sample:
     """With the gradient in the values themselves."""
     return Sample(*map(np.asarray, _sample(loss, np.asarray(x), data)))

@@ -62,24 +62,18 @@ class CaseLoss:
         )
 
     def __call__(self, x: Array, data: Data) -> tuple[Array, Array, Array]:
-        values: Values = {**data.fixed, **self._moving(x, data)}
+        values: Values = {**data.fixed, **_moving(self.derived, x, data)}
         each = jax.vmap(
             self._of_case, (varying(values),), axis_name=CASES, axis_size=data.weights.size
         )
         losses, beta = each(values)
         return (data.weights * losses).sum(), beta, jnp.asarray(data.weights)
 
-    @compiled("self")
-    def _moving(self, x: Array | np.ndarray, data: Data) -> Values:
-        moving: dict[str, Any] = {name: x[slots] for name, slots in data.slots.items()}
-        for name, expression in self.derived:
-            moving[name] = expression({**data.fixed, **moving})
-        return moving
-
     def checked(self, x: np.ndarray, data: Data) -> tuple[np.ndarray, np.ndarray]:
         """Each case's β and status, as a sweep finds them."""
         count = data.weights.size
-        columns = {**data.fixed, **{k: np.asarray(v) for k, v in self._moving(x, data).items()}}
+        moving = _moving(self.derived, x, data)
+        columns = {**data.fixed, **{name: np.asarray(v) for name, v in moving.items()}}
         if self.may_use_plain_hlrf and not (self.at_optimum or self.analysis.thorough):
             return confirmed_points(self.analysis, columns, count)
         if not (self.at_optimum and self.costs):
@@ -105,6 +99,14 @@ class CaseLoss:
         else:
             cost, beta = cost_and_beta(self.costs, reliability, values)
         return self.penalty({**values, "beta": beta}) if self.penalty else cost, beta
+
+
+@compiled("derived")
+def _moving(derived: tuple[tuple[str, Formula], ...], x: Array | np.ndarray, data: Data) -> Values:
+    moving: dict[str, Any] = {name: x[slots] for name, slots in data.slots.items()}
+    for name, expression in derived:
+        moving[name] = expression({**data.fixed, **moving})
+    return moving
 
 
 def _curve(reliability: Reliability, values: Values) -> Callable[[Array], tuple[Array, ...]]:

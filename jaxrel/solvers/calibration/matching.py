@@ -8,8 +8,16 @@ from itertools import islice, product
 import numpy as np
 import xarray as xr
 
+from jaxrel.engine.batches import compiling_ahead
 from jaxrel.solvers.calibration.dataset import Cell, fitted, summary
-from jaxrel.solvers.calibration.fitting import Bounds, Fit, OptimiserSettings, fit, sample_at
+from jaxrel.solvers.calibration.fitting import (
+    Bounds,
+    Fit,
+    OptimiserSettings,
+    begin_compiling,
+    fit,
+    sample_at,
+)
 from jaxrel.solvers.calibration.free import Free
 from jaxrel.solvers.calibration.grid import CalibrationGrid
 from jaxrel.solvers.calibration.losses import CaseLoss, Data
@@ -39,6 +47,7 @@ class Matching:
 
     def solve(self, parameters: Mapping[str, np.ndarray]) -> Cell:
         loss, data = self.loss, self.data(parameters)
+        self._compile_side_by_side(data)
         beta_start, _ = loss.checked(self.start, data)
         for uses_plain_hlrf in (True, False) if loss.may_use_plain_hlrf else (False,):
             loss = replace(loss, uses_plain_hlrf=uses_plain_hlrf)
@@ -70,6 +79,13 @@ class Matching:
             | summary(found, status)
             | {name: (("case",) * np.ndim(value), value) for name, value in by_case.items()}
         )
+
+    def _compile_side_by_side(self, data: Data) -> None:
+        loss = replace(self.loss, uses_plain_hlrf=self.loss.may_use_plain_hlrf)
+        if not loss.at_optimum:  # a map of optima does so by itself
+            with compiling_ahead():
+                loss.checked(self.start, data)
+        begin_compiling(loss, data, self.start, self._bounds, self.search)
 
     def data(self, parameters: Mapping[str, np.ndarray]) -> Data:
         slots = {

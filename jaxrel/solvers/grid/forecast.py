@@ -22,7 +22,7 @@ from jaxrel.solvers.grid.resources import (
     memory_needed,
     size_in_words,
 )
-from jaxrel.solvers.grid.tile_plan import TilePlan, count_curves, curve_axes, plan_tiles
+from jaxrel.solvers.grid.tile_plan import TilePlan, plan_tiles
 
 _LONG_ENOUGH, _TOO_LONG = 0.25, 2.0  # seconds, for a timing to mean something and to wait for
 _TILES_IN_MEMORY = 3  # one computed, one written, and the copies on the way
@@ -71,7 +71,7 @@ def forecast(plan: Plan, options: Options) -> Forecast:
     else:
         memory += memory_needed(plan.cells * tile_plan.computed_bytes)
     disk *= CSV_GROWTH if options.output and not options.streams else 1
-    return Forecast(plan.cells, count_curves(plan), memory, disk, seconds)
+    return Forecast(plan.cells, plan.curves, memory, disk, seconds)
 
 
 def _seconds_per_cell(plan: Plan, execution: Execution, tile_plan: TilePlan) -> float:
@@ -86,7 +86,7 @@ def _seconds_per_cell(plan: Plan, execution: Execution, tile_plan: TilePlan) -> 
 
     most_cells, curves, before = math.prod(tile_plan.tiling.tile), 4, math.inf
     while True:
-        parts = Tiling.sharing(plan.shape, curve_axes(plan), most_cells, curves)
+        parts = Tiling.sharing(plan.shape, plan.curve_axes, most_cells, curves)
         taken = seconds(parts.region(parts.count // 2))
         is_largest = curves >= most_cells or parts.tile == tile_plan.tiling.tile
         if is_largest or taken > min(max(_LONG_ENOUGH, 2.5 * before), _TOO_LONG):

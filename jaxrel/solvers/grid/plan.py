@@ -19,6 +19,9 @@ from jaxrel.solvers.grid.gradients import Gradients, plan_gradients
 from jaxrel.study.axes import lay_out
 from jaxrel.study.study import Study
 
+# Up to so many cells and batches of curves, optimised code would not win back its compilation.
+_FEW_CELLS, _FEW_BATCHES = 2**16, 4
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -39,6 +42,24 @@ class Plan:
         return math.prod(self.shape)
 
     @property
+    def curve_axes(self) -> set[int]:
+        """The axes along which the reliability has to be solved anew."""
+        if self.problem.design:
+            return set(range(len(self.shape)))
+        names = {*self.problem.evaluator().parameters, "sls_ratio", "p_min", "p_max"}
+        shapes = [shape for name, shape in self.grid.whole.items() if name in names]
+        return {axis for shape in shapes for axis, size in enumerate(shape) if size > 1}
+
+    @property
+    def curves(self) -> int:
+        return math.prod(self.shape[axis] for axis in self.curve_axes)
+
+    @property
+    def is_little_work(self) -> bool:
+        batch = self.problem.analysis.attempts[0].batch
+        return self.cells <= _FEW_CELLS and self.curves <= _FEW_BATCHES * batch
+
+    @property
     def events_a_year(self) -> np.ndarray:
         """How many of the periods that `beta_opt` or `beta` is for make up a year."""
         return self.grid.fields["load_rate"] if self.problem.reports_per_event else np.ones(())
@@ -55,6 +76,7 @@ class Plan:
     def compute(self, execution: Execution, region: tuple[slice, ...] = ()) -> Results:
         """The results over a region, or over all. Each broadcasts to the region's shape."""
         grid, results = self.grid.region(region), Results()
+        execution = replace(execution, is_little_work=self.is_little_work)
         for stage in self.stages:
             job = Job(grid, execution, self.gradients.direct, results, self.grid.fields)
             with np.errstate(all="ignore"):

@@ -43,27 +43,14 @@ def plan_tiles(plan: Plan, execution: Execution, contents: Contents) -> TilePlan
     most_cells = max(1, most_cells * _USUAL_BYTES // max(_USUAL_BYTES, cell_bytes))
     batches = _BATCHES_PER_CORE * cores() * len(execution.find_devices())
     most_curves = batches * plan.problem.evaluator().attempts[0].batch
-    most_curves = max(most_curves, count_curves(plan) // _MOST_TILES)
-    tiling = Tiling.sharing(plan.shape, curve_axes(plan), most_cells, most_curves)
+    most_curves = max(most_curves, plan.curves // _MOST_TILES)
+    tiling = Tiling.sharing(plan.shape, plan.curve_axes, most_cells, most_curves)
     return TilePlan(contents.kept(cell), cell_bytes, tiling)
-
-
-def curve_axes(plan: Plan) -> set[int]:
-    """The axes along which the reliability has to be solved anew."""
-    if plan.problem.design:
-        return set(range(len(plan.shape)))
-    names = {*plan.problem.evaluator().parameters, "sls_ratio", "p_min", "p_max"}
-    shapes = [shape for name, shape in plan.grid.whole.items() if name in names]
-    return {axis for shape in shapes for axis, size in enumerate(shape) if size > 1}
-
-
-def count_curves(plan: Plan) -> int:
-    return math.prod(plan.shape[axis] for axis in curve_axes(plan))
 
 
 def _sample(plan: Plan) -> Region:
     """A corner that is enough like a tile to need the same kernels, so nothing compiles twice."""
-    curves = curve_axes(plan)
+    curves = plan.curve_axes
     sides = [1 if axis in curves else min(size, 2) for axis, size in enumerate(plan.shape)]
     for axis, size in enumerate(plan.shape):
         if axis not in curves:
