@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import cast
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -45,8 +46,12 @@ class _OverTime(ABC):
         return jnp.maximum(self.misfits(first, second, values).max(), repairs)
 
     def misfits(self, first: History, second: History, values: Values) -> Array:
-        one, other = (jnp.atleast_1d(self.indices(each, values))[:3] for each in (first, second))
+        one, other = self._of_both(first, second, values).reshape(2, -1)[:, :3]
         return disagreement(one, other, first.standing[_last_year(values)])
+
+    def _of_both(self, first: History, second: History, values: Values) -> Array:
+        both = History(*map(jnp.stack, zip(first, second, strict=True)))
+        return jax.vmap(self.indices, (0, None))(both, values)
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -82,10 +87,9 @@ def _last_year(values: Values) -> Array:
     return jnp.ceil(values["life"]).astype(int) - 1
 
 
-def _annual(history: History, values: Values) -> Array:
+def _while_lived(indices: Array, values: Values, after: float = LARGEST_INDEX + 1) -> Array:
     """After the end of the life, nothing fails."""
-    is_lived = jnp.arange(history.failing.size) <= _last_year(values)
-    return jnp.where(is_lived, history.annual, LARGEST_INDEX + 1)
+    return jnp.where(jnp.arange(indices.size) <= _last_year(values), indices, after)
 
 
 @dataclass(frozen=True)
@@ -95,7 +99,7 @@ class GoverningYear(_OverTime):
     noise = (_KINKED,)
 
     def indices(self, history: History, values: Values) -> Array:
-        return _annual(history, values).min()
+        return _while_lived(index(*history.annual_odds), values).min()
 
 
 @dataclass(frozen=True)
@@ -116,14 +120,11 @@ class LifeCycle(_OverTime):
         years = jnp.minimum(jnp.arange(1, history.failing.size + 1), values["life"])
         discount, standing = jnp.exp(-years * values["gamma"]), history.standing[_last_year(values)]
         failures, repairs = history.failing @ discount, history.repaired @ discount
-        return jnp.stack(
-            [
-                _annual(history, values).min(),
-                index(history.failing.sum(), standing),
-                index(failures, 1 - failures),
-                index(repairs, jnp.ones(())),
-            ]
+        of_life = jnp.array(
+            [[history.failing.sum(), failures, repairs], [standing, 1 - failures, 1]]
         )
+        annual, others = jnp.split(index(*jnp.hstack([history.annual_odds, of_life])), [years.size])
+        return jnp.append(_while_lived(annual, values).min(), others)
 
 
 @dataclass(frozen=True)
@@ -135,11 +136,13 @@ class YearByYear(_OverTime):
         return (_SMOOTH,) * 3 * self.ageing.years
 
     def indices(self, history: History, values: Values) -> Array:
-        is_lived = jnp.arange(history.failing.size) <= _last_year(values)
-        cumulative = jnp.where(is_lived, history.cumulative, 0)
-        repairs = index(history.repaired, jnp.maximum(1 - history.repaired, 0))
-        return jnp.concatenate([_annual(history, values), cumulative, repairs])
+        so_far = jnp.stack([jnp.cumsum(history.failing), history.standing])
+        of_repair = jnp.stack([history.repaired, jnp.maximum(1 - history.repaired, 0)])
+        annual, cumulative, repairs = index(*jnp.stack([history.annual_odds, so_far, of_repair], 1))
+        return jnp.hstack(
+            [_while_lived(annual, values), _while_lived(cumulative, values, 0), repairs]
+        )
 
     def misfits(self, first: History, second: History, values: Values) -> Array:
-        one, other = (self.indices(each, values).reshape(3, -1)[:2] for each in (first, second))
+        one, other = self._of_both(first, second, values).reshape(2, 3, -1)[:, :2]
         return disagreement(one, other, first.standing)

@@ -75,14 +75,12 @@ class History(NamedTuple):
     repaired: Float[Array, "*rule year"]  # at the year's end
 
     @property
-    def annual(self) -> Array:
-        """The index of failing in each year, having survived until then."""
+    def annual_odds(self) -> Array:
+        """Two rows: of failing in each year, having survived until then, and of standing."""
         is_gone = (self.failing + self.standing < _ALL_GONE) & (jnp.cumsum(self.failing) > 0.5)
-        return index(jnp.where(is_gone, 1, self.failing), jnp.where(is_gone, 0, self.standing))
-
-    @property
-    def cumulative(self) -> Array:
-        return index(jnp.cumsum(self.failing), self.standing)
+        return jnp.stack(
+            [jnp.where(is_gone, 1, self.failing), jnp.where(is_gone, 0, self.standing)]
+        )
 
 
 class _Sums(NamedTuple):
@@ -95,7 +93,7 @@ class _Sums(NamedTuple):
 
 
 def index(failing: Array, standing: Array) -> Array:
-    """β of the odds of failing to standing."""
+    """β of the odds of failing to standing. It is slow to compile, so pass all odds at once."""
     return -normal.quantile_from_log(-jnp.log1p((standing + _FLOOR) / (failing + _FLOOR)))
 
 
