@@ -1,12 +1,13 @@
 """Control flow that stays cheap and differentiable under `vmap`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import sequential_vmap
+from jax.custom_derivatives import SymbolicZero
 
 Tree = TypeVar("Tree")
 Traced = TypeVar("Traced", bound=Callable[..., Any])
@@ -50,6 +51,11 @@ def nan_gradient_unless(valid: Array, value: Array) -> Array:
 
 
 nan_gradient_unless.defjvps(None, lambda tangent, _, valid, value: nan_unless(valid, tangent))
+
+
+def moving_only(tangents: Mapping[str, Any]) -> dict[str, Array]:
+    """For a rule with `symbolic_zeros`. A tangent of 0 would be compiled like any other."""
+    return {name: dx for name, dx in tangents.items() if not isinstance(dx, SymbolicZero)}
 
 
 def computed_once(tree: Tree) -> Tree:

@@ -13,10 +13,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import sequential_vmap
-from jax.custom_derivatives import SymbolicZero
 
 from jaxrel.formulas import Values
-from jaxrel.numerics.control import replace_if
+from jaxrel.numerics.control import moving_only, replace_if
 from jaxrel.reliability.evaluator import Attempt, Estimate
 
 # Relative, for central differences; a smaller one would magnify the quadrature's noise.
@@ -59,7 +58,7 @@ def _chain_jvp(
     solvers: tuple[_Solver, ...], primals: tuple[Values], tangents: tuple[Values]
 ) -> tuple[tuple[Any, Estimate], tuple[Any, Estimate]]:
     """A loop has no reverse derivative, so the chain is run on the solvers' Jacobians."""
-    moving = {k: dx for k, dx in tangents[0].items() if not isinstance(dx, SymbolicZero)}
+    moving = moving_only(tangents[0])
 
     def with_jacobian(solver: _Solver, values: Values) -> tuple[Any, Estimate]:
         if solver.derivatives < 1:

@@ -13,7 +13,7 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from jaxrel.formulas import Values
-from jaxrel.numerics.control import nan_gradient_unless, nan_unless
+from jaxrel.numerics.control import moving_only, nan_gradient_unless, nan_unless
 from jaxrel.numerics.roots import implicit_root
 from jaxrel.reliability.design_points.locate import Located
 from jaxrel.reliability.evaluator import Estimate, estimate
@@ -61,13 +61,13 @@ def first_order_beta(model: Model, values: Values, located: Located) -> Array:
     return beta if system_of(model) else nan_gradient_unless(~found.is_corner, beta)
 
 
-def moving_point(model: Model, values: Values, u: Array) -> tuple[Array, Array]:
+def moving_point(g: LimitState, u: Array) -> tuple[Array, Array]:
     """The design point u with its derivatives, and a weight for each component that is active.
 
     A component is active if u lies on its limit state. As the parameters move, each active g stays
     0, and u stays a weighted sum of their normals.
     """
-    margins_at, size = partial(_margins, standardised(model, values)), u.size
+    margins_at, size = partial(_margins, g), u.size
     margins, normals = lax.stop_gradient((margins_at(u), jax.jacrev(margins_at)(u)))
     scales = jnp.linalg.norm(normals, axis=1)
     gaps = jnp.nan_to_num(jnp.abs(margins) / scales, nan=jnp.inf)
@@ -85,6 +85,8 @@ def moving_point(model: Model, values: Values, u: Array) -> tuple[Array, Array]:
 
     found = implicit_root(conditions, jnp.append(u, multipliers))
     u, multipliers = jnp.split(found, [size])
+    if len(meets) == 1:  # known beforehand, so a first derivative compiles none of the above
+        return u, jnp.ones(1)
     # A single active component gets the weight 1, since its multiplier is 0 when β is.
     return u, jnp.where(meets.sum() > 1, multipliers / scales, meets * 1.0)
 
@@ -102,27 +104,31 @@ def _beta(model: Model, values: Values, u: Array, beta: Array) -> Array:
     return beta
 
 
-@_beta.defjvp
+@partial(_beta.defjvp, symbolic_zeros=True)
 def _beta_jvp(
     model: Model, primals: tuple[Values, Array, Array], tangents: tuple[Values, Array, Array]
 ) -> tuple[Array, Array]:
     """dβ = (∂g/∂θ) dθ / |∇g|. How the design point moves matters only to higher derivatives."""
-    values = primals[0]
-    u, weights = moving_point(model, values, primals[1])
+    values, g = primals[0], standardised(model, primals[0])
+    u, weights = moving_point(g, primals[1])
 
-    def g(values: Values, u: Array) -> Array:
-        return jnp.abs(weights) @ _margins(standardised(model, values), u)
+    def weighted(g: LimitState, u: Array) -> Array:
+        return jnp.abs(weights) @ _margins(g, u)
 
-    _, change = jax.jvp(partial(g, u=u), (values,), (tangents[0],))
-    return _beta(model, *primals), change / jnp.linalg.norm(jax.grad(partial(g, values))(u))
+    def moved(chosen: Values) -> Array:
+        return weighted(standardised(model, {**values, **chosen}), u)
+
+    moving = moving_only(tangents[0])
+    _, change = jax.jvp(moved, ({name: values[name] for name in moving},), (moving,))
+    return _beta(model, *primals), change / jnp.linalg.norm(jax.grad(partial(weighted, g))(u))
 
 
 def named_design_point(model: Model, values: Values, located: Located) -> DesignPoint:
     beta, status, _ = first_order(model, values, located)
-    is_corner = located.search.is_corner
-    u = nan_gradient_unless(~is_corner, moving_point(model, values, located.search.u)[0])
+    is_corner, g = located.search.is_corner, standardised(model, values)
+    u = nan_gradient_unless(~is_corner, moving_point(g, located.search.u)[0])
     # A corner has no one normal, but its direction from the origin serves as well.
-    alpha = jnp.where(is_corner, -located.side * u, jax.grad(standardised(model, values))(u))
+    alpha = jnp.where(is_corner, -located.side * u, jax.grad(g)(u))
     if model.correlation:  # from the independent variables back to the named ones
         alpha = jax.scipy.linalg.solve_triangular(nataf_factor(model, values).T, alpha)
     alphas = dict(zip(random_variables(model), alpha / jnp.linalg.norm(alpha), strict=True))

@@ -48,7 +48,7 @@ def second_order(model: Model, values: Values, located: Located) -> Estimate:
     """Pf = Φ(−β) ∏ (1 + ψκ)^(−1/2), with ψ = φ(β)/Φ(−β) and the main curvatures κ."""
     side, g = located.side, standardised(model, values)
     distance = side * first_order_beta(model, values, located)
-    u, _ = moving_point(model, values, located.search.u)
+    u, _ = moving_point(g, located.search.u)
     matrix = paraboloid(lambda u: side * g(u), u, distance).matrix
     log_correction = -jnp.log(jnp.diag(jnp.linalg.cholesky(matrix))).sum()
     beta = -side * normal.quantile_from_log(normal.log_cdf(-distance) + log_correction)
