@@ -1,6 +1,7 @@
 """The least loss within bounds, by any optax optimiser. It knows nothing of reliability."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -158,6 +159,11 @@ def sample_at(loss: Loss, data: Any, x: Any) -> Sample:
 
 @kernel("loss")
 def _sample(loss: Loss, x: Array, data: Any) -> tuple[Array, ...]:
+    return tuple(_with_gradient(loss, x, data))
+
+
+@partial(jax.jit, static_argnames="loss")  # traced once, for all the places that need it
+def _with_gradient(loss: Loss, x: Array, data: Any) -> tuple[Array, ...]:
     def with_rest(x: Array) -> tuple[Array, tuple[Array, ...]]:
         outcome = loss(x, data)
         return outcome[0], outcome
@@ -170,9 +176,17 @@ def _sample(loss: Loss, x: Array, data: Any) -> tuple[Array, ...]:
 def _descend(
     loss: Loss, optimiser: Any, steps: int, begin: _Begin, bounds: Bounds, data: Any
 ) -> box.Descent:
-    @jax.jit  # traced once, though the optimiser calls it in several places
+    @jax.custom_jvp
+    def value(x: Array) -> Array:
+        return jnp.asarray(_with_gradient(loss, x, data)[0])
+
+    @value.defjvp
+    def with_change(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+        found, *_, gradient = _with_gradient(loss, primals[0], data)
+        return found, gradient @ tangents[0]
+
     def scaled(z: Array) -> Array:
-        return jnp.multiply(begin.scale, loss(bounds.values(z), data)[0])
+        return jnp.multiply(begin.scale, value(bounds.values(z)))
 
     known = begin.value, begin.gradient
     return box.descend(scaled, begin.z, steps, optimiser, begin.least_move, known)
