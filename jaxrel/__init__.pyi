@@ -8,7 +8,7 @@ from .files.results import open_result as open_result
 from .files.results import save as save
 from .reliability.design_points.first_order import DesignPoint as DesignPoint
 from .reliability.model import Model as Model
-from .reliability.model import Variable as Variable
+from .reliability.variable import Variable as Variable
 from .reports.reproduction.run import reproduce as reproduce
 from .reports.target.target import Target as Target
 from .reports.target.target import target as target

@@ -19,8 +19,9 @@ from jaxrel.quantities import describe
 from jaxrel.reliability.ageing.deterioration import Deterioration
 from jaxrel.reliability.ageing.lifetime import renewing_load
 from jaxrel.reliability.builtin import is_built_in
-from jaxrel.reliability.model import Model, Variable, defaults, random_variables
+from jaxrel.reliability.model import Model, defaults, random_variables
 from jaxrel.reliability.space import standardised
+from jaxrel.reliability.variable import Variable
 
 
 def deterioration_for(given: Collection[str], resistance_left: FormulaLike | None) -> Deterioration:
@@ -89,13 +90,10 @@ def with_annual_load(model: Model) -> Model:
     """The model in which the load that renews is the largest of a year's events: F^λ."""
 
     def annual(name: str, load: Variable) -> Variable:
-        numbers: dict[str, FormulaLike] = dict(load.numbers)
-        in_one_event = formula(numbers.pop("maximum_of", 1)).source
+        in_one_event = load.written.get("maximum_of", 1)
         if callable(in_one_event):
             raise InputError(f"with a load_rate, write the maximum_of of {name} as an expression.")
-        return Variable(
-            load.dist, renews=True, maximum_of=f"load_rate * ({in_one_event})", **numbers
-        )
+        return load.changed(maximum_of=f"load_rate * ({in_one_event})")
 
     variables = {k: annual(k, each) if each.renews else each for k, each in model.variables}
     return Model(model.limit_state, variables, dict(model.correlation))

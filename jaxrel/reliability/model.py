@@ -9,42 +9,9 @@ import jax
 
 from jaxrel.errors import InputError, located, suggestion
 from jaxrel.formulas import Formula, FormulaLike, formula
-from jaxrel.probability.marginals import check_keys
+from jaxrel.reliability.variable import Variable
 
 MOST_VARIABLES = 500
-
-
-@dataclass(frozen=True, init=False)
-class Variable:
-    """A random variable: a family of distributions, and one set of its numbers.
-
-    Args:
-        dist: "normal", "lognormal", "gumbel", "weibull", "frechet", "gev", "gamma",
-            "exponential", "uniform" or "constant".
-        renews: Whether it is an annual maximum, drawn afresh each year. Results over several
-            years need exactly one such variable.
-        **numbers: `mean` with `cov` or `std`, or the family's own parameters. `maximum_of=n`
-            makes it the largest of n draws. Each is a number, an expression in `p` and the
-            parameters, or a function whose arguments name them.
-
-    Example:
-        >>> resistance = Variable("lognormal", mean="p", cov="v_r")
-        >>> load = Variable("gumbel", mean=1, cov=0.4, renews=True)
-        >>> Model("R - S", {"R": resistance, "S": load}).parameters
-        ('p', 'v_r')
-    """
-
-    dist: str
-    numbers: tuple[tuple[str, Formula], ...]
-    renews: bool
-
-    def __init__(self, /, dist: str, *, renews: bool = False, **numbers: FormulaLike) -> None:
-        if not isinstance(renews, bool):
-            raise InputError(f"renews is {renews!r}, but it must be true or false.")
-        check_keys(dist, numbers)
-        object.__setattr__(self, "dist", dist)
-        object.__setattr__(self, "renews", renews)
-        object.__setattr__(self, "numbers", tuple(_parsed(numbers.items())))
 
 
 @dataclass(frozen=True, init=False)
@@ -104,7 +71,7 @@ class Model:
             *(
                 (f"variables.{name}.{key}", number)
                 for name, variable in self.variables
-                for key, number in variable.numbers
+                for key, number in variable.formulas
             ),
             *((f"correlation of {' and '.join(pair)}", rho) for pair, rho in self.correlation),
         )
@@ -160,10 +127,7 @@ def read_afresh(model: Model) -> Model:
     """With its Python functions as they are now. It equals the model unless one has changed."""
     if not any(callable(part.source) for _, part in model._formulas):
         return model
-    variables = {
-        name: Variable(each.dist, renews=each.renews, **{k: n.source for k, n in each.numbers})
-        for name, each in model.variables
-    }
+    variables = {name: Variable(**each.written) for name, each in model.variables}
     correlation = {pair: rho.source for pair, rho in model.correlation}
     fresh = Model(model.limit_state.source, variables, correlation)
     for _, part in fresh._formulas:
@@ -191,12 +155,10 @@ def with_lifetime_loads(model: Model) -> Model:
     variables = dict(model.variables)
     for name, variable in model.variables:
         if variable.renews:
-            numbers: dict[str, FormulaLike] = dict(variable.numbers)
-            draws = formula(numbers.get("maximum_of", 1)).source
+            draws = variable.written.get("maximum_of", 1)
             if callable(draws):
                 raise InputError(f"{name} renews, so its maximum_of cannot be a Python function.")
-            numbers["maximum_of"] = f"life * ({draws})"
-            variables[name] = Variable(variable.dist, renews=False, **numbers)
+            variables[name] = variable.changed(renews=False, maximum_of=f"life * ({draws})")
     return Model(model.limit_state, variables, dict(model.correlation))
 
 
@@ -218,9 +180,3 @@ def _pairs(correlation: Any) -> Iterable[tuple[Any, FormulaLike]]:
                 raise InputError(
                     f'{entry!r} is not two names and a number, as in [["R", "S", 0.5]].'
                 )
-
-
-def _parsed(numbers: Iterable[tuple[str, FormulaLike]]) -> Iterable[tuple[str, Formula]]:
-    for key, number in numbers:
-        with located(key):
-            yield key, formula(number)

@@ -26,8 +26,9 @@ from jaxrel.numerics.vector import FEW, Vector, case_by_case, for_all
 from jaxrel.probability import marginal
 from jaxrel.probability.nataf import correlation_factor, lognormal_correlation, normal_correlation
 from jaxrel.reliability.evaluator import side_of_origin
-from jaxrel.reliability.model import Model, Variable, random_variables, variables_in_use
+from jaxrel.reliability.model import Model, random_variables, variables_in_use
 from jaxrel.reliability.system import System, system_of
+from jaxrel.reliability.variable import Variable
 
 Rows = Array | Sequence[Array]
 

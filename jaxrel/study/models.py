@@ -8,7 +8,8 @@ from pydantic import StrictStr
 from jaxrel.errors import InputError, located
 from jaxrel.files.validation import Keys
 from jaxrel.reliability.builtin import MODELS, as_model
-from jaxrel.reliability.model import Model, Variable
+from jaxrel.reliability.model import Model
+from jaxrel.reliability.variable import Variable
 
 
 class _ModelTable(Keys):
@@ -43,9 +44,5 @@ def written_model(model: Model) -> str | dict[str, Any]:
     table: dict[str, Any] = {"limit_state": model.limit_state.source}
     if model.correlation:
         table["correlation"] = [[*pair, rho.source] for pair, rho in model.correlation]
-    table["variables"] = {
-        name: {"dist": variable.dist, **{key: number.source for key, number in variable.numbers}}
-        | ({"renews": True} if variable.renews else {})
-        for name, variable in model.variables
-    }
+    table["variables"] = {name: variable.written for name, variable in model.variables}
     return table
