@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import jax.numpy as jnp
 import numpy as np
@@ -22,13 +23,25 @@ class Requirement:
     complaint: str
 
 
+class RoleOfMean(Enum):
+    """What a change of the mean does to the distribution while the other numbers stay."""
+
+    SCALE = auto()
+    LOCATION = auto()
+    SHAPE = auto()  # of a positive variable with a given std
+
+
 @dataclass(frozen=True)
 class Parametrisation:
-    """`build` takes the numbers in the order of `keys`."""
+    """`build` takes the numbers in the order of `keys`.
+
+    With a `role_of_mean`, a characteristic value may stand in place of the mean.
+    """
 
     keys: tuple[str, ...]
     build: Callable[..., Marginal]
     requirements: tuple[Requirement, ...] = ()
+    role_of_mean: RoleOfMean | None = None
 
 
 Family = tuple[Parametrisation, ...]
@@ -43,17 +56,31 @@ def not_negative(key: str) -> Requirement:
 
 
 def by_mean_and_std(
-    build: Callable[..., Marginal], *requirements: Requirement, also: tuple[str, ...] = ()
+    build: Callable[..., Marginal],
+    *requirements: Requirement,
+    also: tuple[str, ...] = (),
+    has_bound: bool = False,
 ) -> Family:
-    """Both ways to give moments, for a family built from (mean, std, *also)."""
+    """Both ways to give moments, for a family built from (mean, std, *also).
+
+    It `has_bound` if one of `also` is a limit that stays where it is as the mean moves.
+    """
 
     def from_cov(mean: Array, cov: Array, *others: Array) -> Marginal:
         # Not abs(), whose slope at a mean of 0 must be that towards a positive mean.
         return build(mean, cov * jnp.where(mean < 0, -mean, mean), *others)
 
-    return (
-        Parametrisation(("mean", "cov", *also), from_cov, (not_negative("cov"), *requirements)),
-        Parametrisation(("mean", "std", *also), build, (not_negative("std"), *requirements)),
+    return tuple(
+        Parametrisation(
+            ("mean", spread, *also),
+            builder,
+            (not_negative(spread), *requirements),
+            None if has_bound else role,
+        )
+        for spread, builder, role in (
+            ("cov", from_cov, RoleOfMean.SCALE),
+            ("std", build, RoleOfMean.LOCATION),
+        )
     )
 
 
@@ -79,6 +106,6 @@ def by_mean_and_cov(
         ),
     )
     return (
-        Parametrisation(("mean", "cov"), build, (mean_rule, *cov_rules)),
-        Parametrisation(("mean", "std"), from_std, (mean_rule, *std_rules)),
+        Parametrisation(("mean", "cov"), build, (mean_rule, *cov_rules), RoleOfMean.SCALE),
+        Parametrisation(("mean", "std"), from_std, (mean_rule, *std_rules), RoleOfMean.SHAPE),
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 from jaxrel.errors import InputError, located
 from jaxrel.formulas import Formula, FormulaLike, formula
+from jaxrel.formulas.substitution import substituted
 from jaxrel.probability.marginals import check_keys
 
 Numbers = tuple[tuple[str, Formula], ...]
@@ -25,8 +26,11 @@ class Variable:
         companion: For a load, the numbers that differ in Turkstra's cases where another load
             leads, such as `{"mean": 0.77}`. Without it, they follow from the rates.
         **numbers: `mean` with `cov` or `std`, or the family's own parameters. `maximum_of=n`
-            makes it the largest of n draws. Each is a number, an expression in `p` and the
-            parameters, or a function whose arguments name them.
+            makes it the largest of n draws. `fractile` says which fractile is its characteristic
+            value, and then `characteristic` may stand for `mean`. The fractile is that of the
+            annual maximum if it renews, and else of one draw; `fractile_draws=n` makes it that
+            of the largest of n. Each is a number, an expression in `p` and the parameters, or a
+            function whose arguments name them.
 
     Example:
         >>> from jaxrel import Model
@@ -56,6 +60,9 @@ class Variable:
         check_keys(dist, numbers)
         rate = None if isinstance(renews, bool) or renews == 1 else renews
         in_time = {"renews": rate, "present": present, "proof": proof}
+        if "fractile" in numbers and renews is not False:
+            # Written out, so that the characteristic value stays when the period is changed.
+            numbers.setdefault("fractile_draws", _annual_draws(numbers | in_time))
         object.__setattr__(self, "dist", dist)
         object.__setattr__(self, "numbers", _parsed(numbers.items()))
         object.__setattr__(self, "renews", renews is not False)
@@ -79,7 +86,19 @@ class Variable:
     def changed(self, **keys: Any) -> "Variable":
         """With other values for some keywords. None leaves one out."""
         written = self.written | keys
+        if "fractile" in keys and "fractile_draws" not in keys and "present" in written:
+            written["fractile_draws"] = None  # of such a load they depend on the fractile
         return Variable(**{key: value for key, value in written.items() if value is not None})
+
+
+def _annual_draws(keys: Mapping[str, FormulaLike | None]) -> Formula:
+    """The n for which Fⁿ is the fractile, where the annual maximum reaches it."""
+    given = dict(_parsed(keys.items()))
+    draws = " * ".join(key for key in ("renews", "maximum_of") if key in given) or 1
+    if "present" in given:  # the annual maximum has the distribution (1 − present·(1 − F))^renews
+        level = "1 - (1 - fractile ** (1 / renews)) / present"
+        draws = f"maximum_of * log(fractile) / log(max({level}, 1e-300)) * ({level} > 0)"
+    return substituted(draws, {"renews": 1, "maximum_of": 1} | given)
 
 
 def _parsed(numbers: Iterable[tuple[str, FormulaLike | None]]) -> Numbers:

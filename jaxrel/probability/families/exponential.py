@@ -3,7 +3,7 @@
 from jax import Array
 
 from jaxrel.numerics.normal import log_cdf
-from jaxrel.probability.family import Marginal, Parametrisation, not_negative, positive
+from jaxrel.probability.family import Marginal, Parametrisation, RoleOfMean, not_negative, positive
 
 
 def from_mean(mean: Array) -> Marginal:
@@ -15,6 +15,6 @@ def from_rate(rate: Array) -> Marginal:
 
 
 FAMILY = (
-    Parametrisation(("mean",), from_mean, (not_negative("mean"),)),
+    Parametrisation(("mean",), from_mean, (not_negative("mean"),), RoleOfMean.SCALE),
     Parametrisation(("rate",), from_rate, (positive("rate"),)),
 )

@@ -43,6 +43,6 @@ _ABOVE_SHIFT = Requirement(
 FAMILY = (
     *by_mean_and_cov(from_moments, positive("mean")),
     Parametrisation(("log_mean", "log_std"), from_native, (not_negative("log_std"),)),
-    *by_mean_and_std(from_shifted_moments, _ABOVE_SHIFT, also=("shift",)),
+    *by_mean_and_std(from_shifted_moments, _ABOVE_SHIFT, also=("shift",), has_bound=True),
     Parametrisation(("log_mean", "log_std", "shift"), from_native, (not_negative("log_std"),)),
 )
