@@ -55,8 +55,10 @@ def joint_status(status: np.ndarray, later: np.ndarray) -> np.ndarray:
 
 
 def at_design(job: Job) -> Grid:
-    """The grid with the optimal design among its parameters, if there is one."""
+    """The grid with the optimal or required design among its parameters, if there is one."""
     grid = job.grid
+    if "p_required" in job.results and "p" not in grid.fields:
+        grid = grid.adding("p", job.results["p_required"])
     for name, values in job.results.items():
         if name.endswith("_opt") and name not in ("beta_opt", "pf_opt", "cost_opt"):
             grid = grid.adding(name.removesuffix("_opt"), values)

@@ -51,7 +51,10 @@ class FigureRequest:
 
 def gradients_of(result: xr.Dataset) -> dict[str, str]:
     """The variable that holds the gradient, for each parameter that has one."""
-    found = (re.fullmatch(r"dbeta(?:_opt)?_d_(\w+)", str(name)) for name in result.data_vars)
+    found = (
+        re.fullmatch(r"d(?:beta|beta_opt|p_required)_d_(\w+)", str(name))
+        for name in result.data_vars
+    )
     return {match[1]: match[0] for match in found if match}
 
 
@@ -103,12 +106,15 @@ def _variable(request: FigureRequest, result: xr.Dataset) -> str:
     if not names:
         raise InputError("the result has no variable to draw. Write one with `jaxrel run`.")
     preferred = ["beta_target", "beta_opt", *["beta_annual"] * ("year" in result.coords), "beta"]
+    if result.attrs.get("objective") == "required":
+        preferred.insert(0, "p_required")
     if "year" in request.roles.values() or list(result.dims) == ["year"]:
         preferred.insert(0, "beta_annual")
     if "beta_given" in result.coords:
         preferred.insert(0, "cf_c0")
     if request.kind in ("classes", "gradients"):
-        preferred = ["beta_opt", "beta"]
+        is_of_p = any(name.startswith("dp_") for name in gradients_of(result).values())
+        preferred = ["p_required"] if is_of_p else ["beta_opt", "beta"]
     return next((name for name in preferred if name in names), names[0])
 
 
@@ -181,7 +187,7 @@ def _gradients(request: FigureRequest, result: xr.Dataset, free: list[str]) -> F
         raise InputError(
             'the result has no gradients. Run the study with, say, gradients = ["c1_c0", "v_r"].'
         )
-    if request.variable not in ("beta_opt", "beta"):
+    if request.variable not in ("beta_opt", "beta", "p_required"):
         raise InputError(f"there are no gradients of {request.variable}. Leave the variable out.")
     return request
 

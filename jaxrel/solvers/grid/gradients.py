@@ -15,6 +15,8 @@ from jaxrel.formulas import Formula
 from jaxrel.quantities import describe
 from jaxrel.study.given import Given
 
+_GRADIENT = r"(d(?:beta|beta_opt|p_required)_d_)(\w+)"
+
 
 @dataclass(frozen=True)
 class Gradients:
@@ -25,7 +27,7 @@ class Gradients:
     derived: Mapping[str, Formula]
 
     def chained(self, results: Results, grid: Grid) -> Results:
-        found = {k: m for k in results if (m := re.fullmatch(r"(dbeta(?:_opt)?_d_)(\w+)", k))}
+        found = {k: m for k in results if (m := re.fullmatch(_GRADIENT, k))}
         chained = {name: column for name, column in results.items() if name not in found}
         for name in self.asked:
             prefix = next(iter(found.values()))[1]

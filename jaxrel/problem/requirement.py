@@ -1,0 +1,96 @@
+"""The β that a design must reach: for which period it is, and what gives it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxrel.errors import InputError
+from jaxrel.formulas import Values
+from jaxrel.numerics import normal
+from jaxrel.problem.problem import Problem
+from jaxrel.problem.years import with_annual_load
+from jaxrel.quantities import PARAMETERS
+from jaxrel.reliability.ageing.indices import GoverningYear, LifeCycle
+from jaxrel.reliability.ageing.lifetime import over_life
+from jaxrel.reliability.analysis import Analysis
+from jaxrel.reliability.builtin import built_in_basis
+from jaxrel.reliability.evaluator import BetaEvaluator
+
+ANNUAL, FOR_LIFE = "beta_required", "beta_life_required"
+
+_AGEING = ("age", "load_trend", "loss_rate")
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """One of an evaluator's indices must reach a level.
+
+    Attributes:
+        evaluator: What gives β for the period of the target.
+        target: The parameter that holds the target.
+        index: Which of the evaluator's indices is meant.
+        is_per_event: Whether that index is for one load event, though the target is annual.
+    """
+
+    evaluator: BetaEvaluator
+    target: str
+    index: int = 0
+    is_per_event: bool = False
+
+    @property
+    def level_parameters(self) -> tuple[str, ...]:
+        return (self.target, *["load_rate"] * self.is_per_event)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        of_curve = (name for name in self.evaluator.parameters if name != "p")
+        return tuple(dict.fromkeys((*self.level_parameters, *of_curve, "p_min", "p_max")))
+
+    def level(self, values: Values) -> Array:
+        """The target, for the period of the index."""
+        target = jnp.asarray(values[self.target])
+        if not self.is_per_event:
+            return target
+        log_pf = normal.log_cdf(-target) - jnp.log(values["load_rate"])
+        return -normal.quantile_from_log(jnp.minimum(log_pf, 0.0))
+
+    def steps(self, *, are_few: bool) -> int:
+        """In how many the search crosses the range of ln p. A narrower bump in β may be missed."""
+        evaluator = self.evaluator
+        if evaluator.is_linear:
+            return 1
+        if not isinstance(evaluator, Analysis) or built_in_basis(evaluator.model):
+            return 16
+        if evaluator.is_costly:
+            return 32
+        return 256 if are_few or evaluator.thorough else 32
+
+
+def requirement_of(problem: Problem, life: ArrayLike = 1) -> Requirement:
+    """For any of these lives."""
+    if ANNUAL in problem.given and FOR_LIFE in problem.given:
+        raise InputError(f"{ANNUAL} is for one year, and {FOR_LIFE} for the life. Give only one.")
+    if "p" not in problem.model.parameters:
+        raise InputError("the model does not read the design parameter p. Use p in it.")
+    is_for_life = FOR_LIFE in problem.given
+    if ages(problem.given):
+        if is_for_life:
+            return Requirement(LifeCycle(problem.ageing(life)), FOR_LIFE, index=1)
+        return Requirement(GoverningYear(problem.ageing(life)), ANNUAL)
+    if not is_for_life:
+        return Requirement(problem.analysis, ANNUAL, is_per_event=problem.counts_events)
+    model = with_annual_load(problem.model) if problem.counts_events else problem.model
+    return Requirement(over_life(replace(problem.analysis, model=model)), FOR_LIFE)
+
+
+def ages(given: Mapping[str, Any]) -> bool:
+    """Whether one year differs from the next. A stored study has its defaults written in."""
+    return any(
+        not isinstance(given[name], int | float) or given[name] != PARAMETERS[name].default
+        for name in _AGEING
+        if name in given
+    )

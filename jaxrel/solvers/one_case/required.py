@@ -1,0 +1,106 @@
+"""The least design that reaches a given β, as a differentiable function."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxrel.engine.inverse import root_tolerance
+from jaxrel.errors import InputError
+from jaxrel.formulas import FormulaLike, Values
+from jaxrel.numerics import crossing
+from jaxrel.numerics.control import nan_gradient_unless
+from jaxrel.numerics.roots import implicit_root
+from jaxrel.problem.checks import check_bounds
+from jaxrel.problem.making import make_problem
+from jaxrel.problem.requirement import ANNUAL, Requirement, ages, requirement_of
+from jaxrel.problem.years import check_load_of
+from jaxrel.reliability.builtin import as_model
+from jaxrel.reliability.model import Model
+from jaxrel.solvers.one_case.broadcasting import for_each_case, is_traced, values_for
+from jaxrel.status import Status
+
+_LONGEST_TRACED_LIFE = 1024  # years; a compiled program needs their number
+
+
+def required_design(
+    model: str | Model = "lognormal",
+    *,
+    method: str = "form",
+    resistance_left: FormulaLike | None = None,
+    precision: float = 0.01,
+    seed: int = 0,
+    **parameters: ArrayLike,
+) -> Array:
+    """The least p between `p_min` and `p_max` that reaches a target β.
+
+    Args:
+        model: A `Model`, or "lognormal", "gumbel" or "permanent-variable".
+        method: "form", "sorm", "exact" or "sampling".
+        resistance_left: With a `loss_rate`, the share that a `loss` leaves, in place of 1 − loss.
+        precision: Of sampling: the coefficient of variation of Pf.
+        seed: Of sampling.
+        **parameters: `beta_required` for a year, or `beta_life_required` with `life`, and any
+            others that differ from their defaults. Arrays broadcast.
+
+    Returns:
+        p, in the shape of the parameters. It is NaN where no design reaches the target.
+
+    Example:
+        For lognormal R and S with V = 0.3, ln p = β·√(2·ln 1.09).
+
+        >>> import jax
+        >>> round(float(required_design(beta_required=4.2)), 4)
+        5.7183
+        >>> round(float(jax.grad(lambda beta: required_design(beta_required=beta))(4.2)), 3)
+        2.374
+    """
+    keys = {key: value for key, value in locals().items() if key not in ("model", "parameters")}
+    counts_events, life = "load_rate" in parameters, parameters.get("life", 1)
+    problem = make_problem(
+        as_model(model), parameters, objective="required", counts_events=counts_events, **keys
+    )
+    if resistance_left is not None and "loss_rate" not in parameters:
+        raise InputError("resistance_left needs the parameter loss_rate. Give it too.")
+    requirement = requirement_of(problem, _LONGEST_TRACED_LIFE if is_traced(life) else life)
+    defaults = problem.defaults | (problem.ageing().defaults if ages(parameters) else {})
+    values = values_for(requirement.parameters, parameters, defaults)
+    bounds = {name: values[name] for name in ("p_min", "p_max")}
+    if not any(map(is_traced, bounds.values())):
+        check_bounds(bounds)  # type: ignore[arg-type]
+    if ages(parameters) or requirement.target != ANNUAL:
+        check_load_of(problem.model, parameters)
+    return for_each_case(least_design, requirement, values=values)
+
+
+def least_design(requirement: Requirement, values: Values) -> Array:
+    """The search runs without derivatives, and its answer gets them implicitly."""
+
+    def excess(p: Array, values: Values) -> tuple[Array, Array]:
+        found = requirement.evaluator({**values, "p": p})
+        certain = [found.status == Status.NEVER_FAILS, found.status == Status.ALWAYS_FAILS]
+        beta = jnp.select(certain, [jnp.inf, -jnp.inf], jnp.ravel(found.beta)[requirement.index])
+        return beta - requirement.level(values), found.status
+
+    frozen = lax.stop_gradient(values)
+    lower, upper = jnp.log(frozen["p_min"]), jnp.log(frozen["p_max"])
+    step = (upper - lower) / requirement.steps(are_few=True)
+    noise = root_tolerance(requirement.evaluator)
+
+    def advance(state: tuple[int, crossing.Crossing]) -> tuple[int, crossing.Crossing]:
+        count, search = state
+        found = excess(jnp.exp(search.x), frozen)
+        return count + 1, crossing.advance(search, *found, upper, step, noise)
+
+    def is_open(state: tuple[int, crossing.Crossing]) -> Array:
+        return jnp.asarray(
+            (state[1].status == Status.NOT_COMPUTED) & (state[0] < crossing.MOST_STEPS)
+        )
+
+    log_p, status = crossing.answer(lax.while_loop(is_open, advance, (0, crossing.begin(lower)))[1])
+    is_at_bound = status == Status.AT_BOUND
+
+    def condition(p: Array) -> Array:
+        return jnp.where(is_at_bound, p - values["p_min"], excess(p, values)[0])
+
+    p = implicit_root(condition, jnp.where(is_at_bound, frozen["p_min"], jnp.exp(log_p)))
+    return jnp.asarray(nan_gradient_unless(status != Status.NO_GRADIENT, p))
