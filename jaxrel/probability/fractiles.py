@@ -33,4 +33,5 @@ def mean_from_characteristic(way: Parametrisation, numbers: Mapping[str, Array])
         return jnp.log(value_at(wanted * jnp.exp(log_ratio)) / wanted)
 
     log_ratio = rising_root(excess, jnp.zeros_like(value_at(wanted)), -2, 5)
-    return jnp.where(jnp.abs(excess(log_ratio)) < 1e-9, wanted * jnp.exp(log_ratio), jnp.nan)
+    is_found = (jnp.abs(excess(log_ratio)) < 1e-9) & (wanted > 0)
+    return jnp.where(is_found, wanted * jnp.exp(log_ratio), jnp.nan)
