@@ -32,7 +32,8 @@ class Objective:
     Attributes:
         name: Its name in a study.
         costs: The expected cost of a design.
-        finds: The optimum of those costs, the reliability of a given design, or a cost parameter.
+        finds: The optimum of those costs, the reliability of a given design, the design for a
+            given reliability, or a cost parameter.
         solve: Makes a sweep's first stage, if that is not the search for the optimum.
         conclude: Makes a stage that comes after the outputs.
         is_over_years: Whether its costs read a finite life year by year, and not one year's Pf.
@@ -46,7 +47,7 @@ class Objective:
 
     name: str
     costs: Costs
-    finds: Literal["optimum", "reliability", "cost"] = "optimum"
+    finds: Literal["optimum", "reliability", "design", "cost"] = "optimum"
     solve: "Callable[[Problem], Stage] | None" = None
     conclude: "Callable[[Problem], Stage] | None" = None
     is_over_years: bool = False
@@ -60,7 +61,12 @@ class Objective:
     @property
     def index(self) -> str:
         """The name of the β that it reports."""
-        return "beta" if self.finds == "reliability" else "beta_opt"
+        return "beta" if self.finds in ("reliability", "design") else "beta_opt"
+
+    @property
+    def differentiated(self) -> str:
+        """The result that `gradients` are of."""
+        return "p_required" if self.finds == "design" else self.index
 
 
 def has_design(objective: Objective) -> bool:

@@ -5,12 +5,12 @@ Validation, help, file attributes, axis labels and the manual's tables all read 
 
 import re
 
-from jaxrel.quantities import life_safety, parameters, results, time
+from jaxrel.quantities import life_safety, parameters, required, results, time
 from jaxrel.quantities.quantity import Quantity
 
 __all__ = ["PARAMETERS", "RESULTS", "Quantity", "describe"]
 
-PARAMETERS = parameters.PARAMETERS | life_safety.PARAMETERS | time.PARAMETERS
+PARAMETERS = parameters.PARAMETERS | life_safety.PARAMETERS | time.PARAMETERS | required.PARAMETERS
 RESULTS = results.RESULTS | life_safety.RESULTS | time.RESULTS
 
 
@@ -18,7 +18,7 @@ def describe(name: str) -> Quantity:
     """The declaration of a parameter or result, or a plain one for a name of the user's own."""
     if declared := PARAMETERS.get(name) or RESULTS.get(name):
         return declared
-    if match := re.fullmatch(r"d(beta|beta_opt)_d_(\w+)", name):
+    if match := re.fullmatch(r"d(beta|beta_opt|p_required)_d_(\w+)", name):
         top, bottom = map(describe, match.groups())
         return Quantity(
             name,

@@ -21,13 +21,13 @@ _OF_THE_MODEL = re.compile(
     r"d?(beta|pf)(_opt|_acc|_target|_form|_mean|_component_\d+)?(_start|_history|_d_\w+)?"
 )
 _FIXED = {
-    r"(beta|pf)_life(_independent)?": "the life",
+    r"(beta|pf)_life(_independent|_required)?": "the life",
     r"(beta|pf)_cumulative": "the years so far",
     r"(beta|pf)(_opt|_acc|_target)?_annual|pf_k1_over_5": ONE_YEAR,
     r"beta_(given|required|governing|keep(_limit)?|code(_steenbergen)?)": ONE_YEAR,
     r"beta_(individual_risk|many_deaths)": ONE_YEAR,
 }
-_PARAMETERS = ("beta_given", "beta_required", "beta_target")
+_PARAMETERS = ("beta_given", "beta_required", "beta_life_required", "beta_target")
 _SAYS_ITS_PERIOD = re.compile("annual|lifetime|cumulative")
 
 

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from jaxrel.engine.batches import Results
 from jaxrel.errors import InputError
+from jaxrel.problem.objectives.none import NONE
 from jaxrel.problem.problem import Output, Problem, has_one_period
 from jaxrel.problem.solving import optimum_stage
-from jaxrel.problem.stage import Job, Stage, joint_status
+from jaxrel.problem.stage import Job, Stage, at_design, joint_status
 from jaxrel.reliability.methods.form import FORM
 
 
@@ -21,11 +22,14 @@ def _form_error(problem: Problem) -> Stage:
     if problem.analysis.method is FORM:
         raise InputError('outputs: "form-error" needs a method to hold FORM to, such as "exact".')
     by_form = replace(problem, analysis=replace(problem.analysis, method=FORM), outputs=())
-    stage = (problem.objective.solve or optimum_stage)(by_form)
+    is_at_design = problem.objective.finds == "design"  # FORM's own would have the same β
+    stage = ((NONE if is_at_design else problem.objective).solve or optimum_stage)(by_form)
     beta, pf = problem.objective.index, problem.objective.index.replace("beta", "pf")
 
     def compute(job: Job) -> Results:
-        found = stage.compute(job._replace(gradients=()))
+        found = stage.compute(
+            job._replace(grid=at_design(job) if is_at_design else job.grid, gradients=())
+        )
         return {
             "beta_form": found[beta],
             "form_error": found[beta] - job.results[beta],

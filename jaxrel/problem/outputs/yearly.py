@@ -20,6 +20,7 @@ def _stage(problem: Problem) -> Stage:
         raise InputError('outputs: "yearly" adds the dimension year. Rename the parameter year.')
     ageing, has_target = problem.ageing(), "beta_required" in problem.given
     can_resize = has_target and "p" in problem.model.parameters
+    can_resize &= problem.objective.finds != "design"  # which has p_required already
 
     def compute(job: Job) -> Results:
         ageing, life = problem.ageing(job.whole["life"]), job.grid.fields["life"]

@@ -70,7 +70,7 @@ class Plan:
         declared = (
             name for stage in self.stages for name in (*stage.results, *stage.yearly_results)
         )
-        prefix = f"d{self.problem.objective.index}_d_"
+        prefix = f"d{self.problem.objective.differentiated}_d_"
         return [*declared, *(prefix + name for name in self.gradients.asked), "status"]
 
     def compute(self, execution: Execution, region: tuple[slice, ...] = ()) -> Results:
