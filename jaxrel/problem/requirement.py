@@ -83,8 +83,13 @@ def requirement_of(problem: Problem, life: ArrayLike = 1) -> Requirement:
         return Requirement(GoverningYear(problem.ageing(life)), ANNUAL)
     if not is_for_life:
         return Requirement(problem.analysis, ANNUAL, is_per_event=problem.counts_events)
+    return Requirement(lifetime_analysis(problem), FOR_LIFE)
+
+
+def lifetime_analysis(problem: Problem) -> Analysis:
+    """For `life` years without ageing, whatever the `load_rate`."""
     model = with_annual_load(problem.model) if problem.counts_events else problem.model
-    return Requirement(over_life(replace(problem.analysis, model=model)), FOR_LIFE)
+    return over_life(replace(problem.analysis, model=model))
 
 
 def ages(given: Mapping[str, Any]) -> bool:

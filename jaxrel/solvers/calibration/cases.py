@@ -1,45 +1,87 @@
 """The checks and the plan of a calibration over cases."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 
 import numpy as np
+from jax.typing import ArrayLike
 
-from jaxrel.errors import InputError, suggestion
+from jaxrel.errors import InputError, JaxrelWarning, suggestion
 from jaxrel.formulas import Formula
 from jaxrel.problem.checks import check_model
+from jaxrel.problem.objectives.renewal import RENEWAL
+from jaxrel.problem.objectives.serviceability import SERVICEABILITY
+from jaxrel.problem.requirement import lifetime_analysis
+from jaxrel.problem.years import check_load
+from jaxrel.quantities import PARAMETERS
+from jaxrel.reliability.evaluator import BetaEvaluator
 from jaxrel.solvers.calibration.free import Free, free_parameters
 from jaxrel.solvers.calibration.grid import CalibrationGrid, calibration_grid
 from jaxrel.solvers.calibration.losses import CaseLoss
 from jaxrel.solvers.calibration.matching import Matching
-from jaxrel.solvers.calibration.reading import Calibration, objectives_taken
+from jaxrel.solvers.calibration.reading import Calibration
 from jaxrel.study.given import Given
+
+_IN_WHOLE_YEARS = {"life", "age", "visit_interval"}
 
 
 def plan_matching(calibration: Calibration) -> Matching:
     study, keys, problem = calibration.study, calibration.keys, calibration.study.problem
-    at_optimum = keys.problem == "optima"
+    at_optimum, objective = keys.problem == "optima", problem.objective
     with study.located():
         if not keys.free:
             raise InputError('no parameter is free. Name one, as in free = ["gamma_q"].')
         penalty = keys.penalty_formula() if keys.aim == "target" else None
         has_costs = at_optimum or not penalty
-        reads = problem.curve_parameters if at_optimum else problem.model.parameters
+        reads = problem.curve_parameters if at_optimum else ()
+        reads += _evaluator(calibration).parameters
+        reads += ("p0",) if objective.is_existing else ()
         reads += problem.costs.parameters if has_costs else ()
         reads += penalty.names if penalty else ()
         reads = tuple(k for k in reads if k != "beta" and not (at_optimum and k == "p"))
         _check_given(reads, study.parameters)
+    for key in (
+        () if has_costs else sorted(problem.own.keys() & {"total_cost", "construction_cost"})
+    ):
+        message = f'{key} has no effect with aim = "target". For the least cost, set aim = "cost".'
+        warnings.warn(message, JaxrelWarning, stacklevel=2)
 
     reads += _for_the_other_aim(calibration)
     grid = calibration_grid(study, reads, ["case"], penalty.defaults if penalty else {})
     with study.located():
         derived = _moving(keys.free, grid.used)
+        moving = {*keys.free, *dict(derived)}
+        if objective.is_over_years and (counted := sorted(moving & _IN_WHOLE_YEARS)):
+            raise InputError(
+                f"{counted[0]} counts whole years, so it cannot be free, nor depend on what is. "
+                "Give it as a number."
+            )
         free = free_parameters(keys, grid)
-        _check_model(grid, free, problem.extreme_designs(grid.fields) if at_optimum else [{}])
-    moving = {*keys.free, *dict(derived)}
-    costs = problem.costs_at(grid.fields, moving) if has_costs else None
-    makes_annual = at_optimum and (grid.study.has_load_rate or "load_rate" in moving)
-    loss = CaseLoss(problem.analysis, costs, penalty, at_optimum, derived, False, makes_annual)
+        designs = problem.extreme_designs(grid.fields) if at_optimum else [{}]
+        _check_model(grid, free, designs)
+        if objective.is_over_years or calibration.is_for_life:
+            fields = {**grid.fields, **designs[0]}
+            check_load(problem.model, fields, must_vary=objective.is_over_years)
+    has_events = grid.study.has_load_rate or "load_rate" in moving
+    loss = CaseLoss(
+        _evaluator(calibration, grid.fields.get("life", 1)),
+        problem.costs_at(grid.fields, moving) if has_costs else None,
+        penalty,
+        at_optimum,
+        derived,
+        index=int(objective.is_over_years and calibration.is_for_life),
+        is_existing=objective.is_existing,
+        makes_annual=at_optimum and has_events and not objective.is_over_years,
+    )
     return Matching(grid, loss, free, calibration.search)
+
+
+def _evaluator(calibration: Calibration, life: ArrayLike = 1) -> BetaEvaluator:
+    """Over the years, the lifetime index is the second of those that it gives."""
+    problem = calibration.study.problem
+    if calibration.is_for_life and not problem.objective.is_over_years:
+        return lifetime_analysis(problem)
+    return problem.evaluator(life)
 
 
 def _check_given(reads: tuple[str, ...], parameters: Mapping[str, Given]) -> None:
@@ -56,12 +98,13 @@ def _for_the_other_aim(calibration: Calibration) -> tuple[str, ...]:
     """A study may hold both a target and costs, so that `aim` alone chooses between them."""
     if calibration.keys.problem != "partial-factors":
         return ()
-    either = {"beta_target", *(k for each in objectives_taken() for k in each.costs.parameters)}
-    return tuple(
-        name
-        for name, entry in calibration.study.parameters.items()
-        if name in either - calibration.changed and not entry.is_axis
-    )
+    costs = (RENEWAL.costs, SERVICEABILITY.costs, calibration.study.problem.costs)
+    either = {"beta_target", *(name for each in costs for name in each.parameters)}
+    either |= {"life"} if calibration.keys.over_life else set()
+    # What was just changed gets the usual warning, or has had one with the user's own cost.
+    kept = (either - calibration.changed) | (set(costs[-1].parameters) - set(PARAMETERS))
+    given = calibration.study.parameters
+    return tuple(name for name, entry in given.items() if name in kept and not entry.is_axis)
 
 
 def _moving(free: Iterable[str], used: Mapping[str, Given]) -> tuple[tuple[str, Formula], ...]:

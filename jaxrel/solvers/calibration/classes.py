@@ -8,17 +8,20 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from jaxrel.engine.batches import Columns
 from jaxrel.engine.grid import Execution, Grid
 from jaxrel.engine.inverse import design_map
 from jaxrel.engine.maps import optimum_map
 from jaxrel.engine.points import solve_points
 from jaxrel.errors import InputError
 from jaxrel.problem.checks import check_model
+from jaxrel.problem.years import check_load
 from jaxrel.solvers.calibration.dataset import Cell, fitted, summary
 from jaxrel.solvers.calibration.excess import Axis, ClassLoss, Map, Published, published_tables
 from jaxrel.solvers.calibration.fitting import Bounds, OptimiserSettings, fit, sample_at
 from jaxrel.solvers.calibration.grid import CalibrationGrid, calibration_grid
 from jaxrel.solvers.calibration.reading import Calibration
+from jaxrel.solvers.calibration.series import CaseCurves, case_curves, is_slow
 from jaxrel.standards.periods import event_index
 from jaxrel.status import Status, is_solved
 from jaxrel.study.axes import free_names
@@ -46,13 +49,15 @@ class Classes:
 
     def solve(self, parameters: Mapping[str, np.ndarray]) -> Cell:
         loss, region = self.loss, Grid.of(parameters)
-        best = optimum_map(loss.analysis, loss.costs, region, Execution())
+        best = optimum_map(loss.evaluator, loss.costs, region, Execution())
         shape = tuple(self.grid.inner.values())
         weights = np.broadcast_to(parameters["weight"], shape)
         fixed = {k: v.squeeze() if v.size == 1 else v for k, v in parameters.items()}
         data = Map(fixed, best["cost_opt"], weights)
         start, bounds = self._start(np.broadcast_to(best["p_opt"], shape), parameters)
-        found = fit(loss, data, start, bounds, self.search)
+        found = fit(
+            loss, data._replace(curve=self._curve(fixed, bounds)), start, bounds, self.search
+        )
         failures = best["status"][~is_solved(best["status"])]
         cell = summary(found, Status(failures[0]) if failures.size else found.convergence.status)
 
@@ -64,8 +69,8 @@ class Classes:
                 limits = axis.values_at(np.sort(found.path[:, place]))
                 cell |= fitted(f"{axis.name}_limit", (f"{axis.name}_edge",), limits, in_order)
         designs = found.path[:, rest]
-        targets = solve_points(loss.analysis, fixed | {"p": designs.ravel()}, designs.size).beta
-        targets = targets.reshape(designs.shape)
+        targets = solve_points(loss.evaluator, fixed | {"p": designs.ravel()}, designs.size).beta
+        targets = targets.reshape(*designs.shape, -1)[..., 0]
         classes = tuple(f"{axis.name}_class" for axis in self.axes)
         cell |= fitted("beta_target", classes, targets, statuses[rest])
 
@@ -102,16 +107,26 @@ class Classes:
         bounds = Bounds(np.repeat([0.0, lowest], sizes), np.repeat([1.0, highest], sizes))
         return np.concatenate([limits, designs]), bounds
 
+    def _curve(self, fixed: Columns, bounds: Bounds) -> CaseCurves | None:
+        """Over all that the costs may read of any class's design."""
+        if not is_slow(self.loss.evaluator):
+            return None
+        ratios = [fixed[ratio] if ratio else 1 for ratio in self.loss.costs.ratios]
+        read = np.divide.outer(np.array(bounds)[:, -1], ratios).ravel()
+        curves = case_curves(self.loss.evaluator, fixed, read.min()[None], read.max()[None])
+        return curves and CaseCurves(*(part[0] for part in curves))
+
     def _loss_of(self, table: Published, region: Grid, data: Map) -> float:
         """The tables are annual, so they give no one design to a class in which the rate varies."""
-        load_rates = np.unique(region.fields.get("load_rate", 1.0))
+        is_annual = self.grid.study.problem.objective.is_over_years
+        load_rates = np.unique(1.0 if is_annual else region.fields.get("load_rate", 1.0))
         if load_rates.size > 1:
             return math.nan
         curve = {name: field for name, field in region.fields.items() if field.size == 1}
         targets = Grid.of(curve | {"beta_target": event_index(table.beta, load_rates[0])})
-        designs = design_map(self.loss.analysis, targets, "beta_target", Execution())["p"]
+        designs = design_map(self.loss.evaluator, targets, "beta_target", Execution())["p"]
         limits = [a.positions_of(ends) for a, ends in zip(self.axes, table.limits, strict=True)]
-        loss = ClassLoss(self.loss.analysis, self.loss.costs, table.beta.shape)
+        loss = ClassLoss(self.loss.evaluator, self.loss.costs, table.beta.shape)
         return float(sample_at(loss, data, np.concatenate([*limits, designs.ravel()])).loss)
 
 
@@ -123,12 +138,12 @@ def plan_classes(calibration: Calibration) -> Classes:
                 "calibration.classes must give the number of classes on one axis or on two, "
                 "as in classes = { c1_c0 = 3, h_c0 = 3 }."
             )
-        of_curve = problem.curve_parameters
+        of_curve = {*problem.curve_parameters, *problem.evaluator().parameters} - {"p"}
     grid = calibration_grid(study, problem.parameters, counts, {})
 
     with study.located():
         axes = tuple(_axis(name, count, grid) for name, count in counts.items())
-        for name in (*of_curve, *filter(None, problem.costs.ratios)):
+        for name in (*sorted(of_curve), *filter(None, problem.costs.ratios)):
             if math.prod(grid.fields[name].shape[-len(axes) :]) > 1:
                 raise InputError(
                     f"{name} varies over the classes' map, but only costs may. "
@@ -136,7 +151,10 @@ def plan_classes(calibration: Calibration) -> Classes:
                 )
         for design in problem.extreme_designs(grid.fields):
             check_model(study.model, {**grid.fields, **design})
-    loss = ClassLoss(problem.analysis, problem.costs, tuple(counts.values()))
+            if problem.objective.is_over_years:
+                check_load(study.model, {**grid.fields, **design})
+    evaluator = problem.evaluator(grid.fields.get("life", 1))
+    loss = ClassLoss(evaluator, problem.costs, tuple(counts.values()))
     return Classes(grid, loss, axes, calibration.search)
 
 

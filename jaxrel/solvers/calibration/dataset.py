@@ -11,7 +11,7 @@ from jaxrel.quantities.calibration import declared
 from jaxrel.solvers.calibration.fitting import Fit
 from jaxrel.solvers.calibration.reading import Calibration
 from jaxrel.solvers.grid.dataset import attributes
-from jaxrel.standards.periods import ANNUAL_NAMES, annual_index, with_periods
+from jaxrel.standards.periods import ANNUAL_NAMES, ATTRIBUTE, annual_index, with_periods
 from jaxrel.status import SOLVED, Status
 from jaxrel.study.axes import free_names
 
@@ -66,8 +66,13 @@ def as_dataset(
         own["aim"] = "cost"
     stated = attributes(calibration.study, calibration.as_toml()) | own
     result = xr.Dataset(variables, labelled, stated)
+    if calibration.is_for_life:
+        return _for_the_life(result)
     load_rate = result.variables.get("load_rate")
-    if load_rate is None or (load_rate == 1).all() or calibration.keys.problem == "optima":
+    is_annual = (
+        calibration.keys.problem == "optima" or calibration.study.problem.objective.is_over_years
+    )
+    if load_rate is None or (load_rate == 1).all() or is_annual:
         return with_periods(result)
     for name, annual in ANNUAL_NAMES.items():
         if (
@@ -78,6 +83,14 @@ def as_dataset(
             index = annual_index(variables[name], load_rate)
             result[annual] = index.dims, index.values, declared(annual).attributes
     return with_periods(result, load_rate.values)
+
+
+def _for_the_life(result: xr.Dataset) -> xr.Dataset:
+    for name in ("beta", "beta_start", "beta_mean", "beta_mean_start", "beta_target"):
+        if name in result.variables:
+            meaning = f"{declared(name).meaning} for the life"
+            result.variables[name].attrs |= {"long_name": meaning, ATTRIBUTE: "the life"}
+    return with_periods(result)
 
 
 def _stored(name: str, cell: Cell, steps: int) -> np.ndarray:

@@ -16,7 +16,8 @@ from jax import Array
 from jaxrel.economics.assessment import cost_and_beta
 from jaxrel.economics.costs import Costs
 from jaxrel.numerics.spacing import is_log_spaced
-from jaxrel.reliability.analysis import Analysis
+from jaxrel.reliability.evaluator import BetaEvaluator
+from jaxrel.solvers.calibration.series import CaseCurves
 from jaxrel.standards import LIMITS, table
 
 
@@ -50,13 +51,14 @@ class Map(NamedTuple):
     parameters: Mapping[str, np.ndarray]
     cost_opt: np.ndarray
     weights: np.ndarray
+    curve: CaseCurves | None = None  # stands in for a slow method
 
 
 @dataclass(frozen=True)
 class ClassLoss:
     """The weighted mean of T − T_opt. `counts` has the number of classes on each axis."""
 
-    analysis: Analysis
+    evaluator: BetaEvaluator
     costs: Costs
     counts: tuple[int, ...]
 
@@ -75,8 +77,10 @@ class ClassLoss:
             masses = masses * _shares(ends, size).reshape(shape.ravel())
         masses = (masses / masses.sum()).reshape(designs.size, *data.weights.shape)
 
+        reliability = self.evaluator if data.curve is None else data.curve
+
         def of_class(p: Array, mass: Array) -> tuple[Array, Array]:
-            cost, beta = cost_and_beta(self.costs, self.analysis, {**data.parameters, "p": p})
+            cost, beta = cost_and_beta(self.costs, reliability, {**data.parameters, "p": p})
             return (mass * (cost - data.cost_opt)).sum(), beta
 
         losses, targets = jax.vmap(of_class)(designs.ravel(), masses)

@@ -22,74 +22,129 @@ from jaxrel.formulas import Formula, Values
 from jaxrel.numerics import normal
 from jaxrel.reliability.analysis import Analysis
 from jaxrel.reliability.builtin import is_built_in
-from jaxrel.reliability.evaluator import Estimate
+from jaxrel.reliability.evaluator import BetaEvaluator, Estimate
 from jaxrel.reliability.plain_hlrf import plain_hlrf_beta, suits_plain_hlrf
+from jaxrel.solvers.calibration.series import CaseCurves, is_slow
 from jaxrel.standards.periods import annual_index
 from jaxrel.status import Status
 
+_AGREEMENT = 1e-5  # of β
+
 
 class Data(NamedTuple):
-    """`slots` has, for each free parameter, each case's place among the free values."""
+    """`slots` has, for each free parameter, each case's place among the free values.
+
+    Any `curves` stand in for the method, so an answer from them stands only if `checked` agrees.
+    """
 
     fixed: Mapping[str, np.ndarray]
     slots: Mapping[str, np.ndarray]
     weights: np.ndarray
+    curves: CaseCurves | None = None
+
+
+class Checked(NamedTuple):
+    """Each case as a sweep finds it. `p` is NaN if the model has none."""
+
+    beta: np.ndarray
+    status: np.ndarray
+    p: np.ndarray
 
 
 @dataclass(frozen=True)
 class CaseLoss:
-    """A case is designed at its optimum, or else by `p`. Without a penalty its cost counts.
+    """The loss of designing each case at its optimum, or else by `p`.
 
-    `derived` are the parameters that move with the free ones, in order. If it `uses_plain_hlrf`,
-    it trusts that to find the nearest design point, so its answer stands only if `checked` agrees.
-    With `makes_annual`, the β of an optimum is that of the rate λ·Pf, as a code's targets are.
+    Attributes:
+        evaluator: What gives β, and the probabilities that the costs read.
+        costs: None if they play no part.
+        penalty: Without one, the cost counts.
+        at_optimum: Whether a case is designed at its optimum.
+        derived: The parameters that move with the free ones, in order.
+        index: Which of the evaluator's indices is a case's β.
+        is_existing: Whether a case stands already, and so is never built weaker than its p0.
+        makes_annual: Whether the β of an optimum is that of the rate λ·Pf, as a code's target is.
+        uses_plain_hlrf: Whether it trusts that to find the nearest design point. Its answer then
+            stands only if `checked` agrees.
     """
 
-    analysis: Analysis
+    evaluator: BetaEvaluator
     costs: Costs | None
     penalty: Formula | None
     at_optimum: bool
     derived: tuple[tuple[str, Formula], ...]
-    uses_plain_hlrf: bool = False
+    index: int = 0
+    is_existing: bool = False
     makes_annual: bool = False
+    uses_plain_hlrf: bool = False
 
     @property
     def may_use_plain_hlrf(self) -> bool:
         # Of a given design, `checked` knows only the ultimate limit state.
         is_checked = self.at_optimum or not self.costs or len(self.costs.readings) == 1
-        return (
-            suits_plain_hlrf(self.analysis) and is_checked and not is_built_in(self.analysis.model)
-        )
+        analysis = self.evaluator
+        is_suited = isinstance(analysis, Analysis) and suits_plain_hlrf(analysis)
+        return is_suited and is_checked and not is_built_in(self._analysis.model)
+
+    def may_use_curves(self, data: Data) -> bool:
+        """Whether they would pay, and nothing but p moves the reliability."""
+        moving, read = {*data.slots, *dict(self.derived)}, set(self.evaluator.parameters)
+        return is_slow(self.evaluator) and "p" in read and moving & read <= {"p"}
+
+    @property
+    def agreement(self) -> float:
+        """How far the search's β may be from `checked`'s. At an optimum, noise moves p too."""
+        return max(_AGREEMENT, self.evaluator.noise[self.index] * (5 if self.at_optimum else 1))
+
+    @property
+    def _analysis(self) -> Analysis:
+        assert isinstance(self.evaluator, Analysis)
+        return self.evaluator
 
     def __call__(self, x: Array, data: Data) -> tuple[Array, Array, Array]:
-        values: Values = {**data.fixed, **_moving(self.derived, x, data)}
+        values = self._values(x, data)
         each = jax.vmap(
-            self._of_case, (varying(values),), axis_name=CASES, axis_size=data.weights.size
+            self._of_case, (varying(values), 0), axis_name=CASES, axis_size=data.weights.size
         )
-        losses, beta = each(values)
+        losses, beta = each(values, data.curves)
         return (data.weights * losses).sum(), beta, jnp.asarray(data.weights)
 
-    def checked(self, x: np.ndarray, data: Data) -> tuple[np.ndarray, np.ndarray]:
-        """Each case's β and status, as a sweep finds them."""
-        count = data.weights.size
-        moving = _moving(self.derived, x, data)
-        columns = {**data.fixed, **{name: np.asarray(v) for name, v in moving.items()}}
-        if self.may_use_plain_hlrf and not (self.at_optimum or self.analysis.thorough):
-            return confirmed_points(self.analysis, columns, count)
-        if not (self.at_optimum and self.costs):
-            return solve_points(self.analysis, columns, count)[:2]
-        grid = Grid.of({name: np.atleast_1d(column) for name, column in columns.items()})
-        found = optimum_map(self.analysis, self.costs, grid, Execution())
-        beta = found["beta_opt"]
-        beta = annual_index(beta, columns["load_rate"]) if self.makes_annual else beta
-        return np.resize(beta, count), np.resize(found["status"], count)
+    def checked(self, x: np.ndarray, data: Data) -> Checked:
+        count, columns = data.weights.size, self._columns(x, data)
+        if self.at_optimum and self.costs:
+            grid = Grid.of({name: np.atleast_1d(column) for name, column in columns.items()})
+            found = optimum_map(self.evaluator, self.costs, grid, Execution())
+            beta = found["beta_opt"]
+            beta = annual_index(beta, columns["load_rate"]) if self.makes_annual else beta
+            return Checked(*(np.resize(v, count) for v in (beta, found["status"], found["p_opt"])))
+        if self.may_use_plain_hlrf and not self._analysis.thorough:
+            beta, status = confirmed_points(self._analysis, columns, count)
+        else:
+            beta, status = solve_points(self.evaluator, columns, count)[:2]
+        p = np.resize(columns.get("p", np.nan), count)
+        return Checked(beta.reshape(count, -1)[:, self.index], status, p)
 
-    def _of_case(self, values: Values) -> tuple[Array, Array]:
-        reliability: Reliability = self.analysis
+    def range_read(self, x: np.ndarray, data: Data, p: np.ndarray) -> np.ndarray:
+        """The least and the greatest p at which the loss reads the curves of these designs."""
+        columns, ratios = self._columns(x, data), self.costs.ratios if self.costs else (None,)
+        read = [p / columns[ratio] if ratio else p for ratio in ratios]
+        return np.array([np.min(read, axis=0), np.max(read, axis=0)])
+
+    def _columns(self, x: np.ndarray, data: Data) -> Columns:
+        return {name: np.asarray(column) for name, column in self._values(x, data).items()}
+
+    def _values(self, x: Array | np.ndarray, data: Data) -> dict[str, Any]:
+        values = {**data.fixed, **_moving(self.derived, x, data._replace(curves=None))}
+        if self.is_existing and not self.at_optimum:
+            values["p"] = jnp.maximum(values["p"], values["p0"])
+        return values
+
+    def _of_case(self, values: Values, curves: CaseCurves | None) -> tuple[Array, Array]:
+        reliability: Reliability = self.evaluator if curves is None else curves
         if self.uses_plain_hlrf:
-            reliability = partial(plain_hlrf_beta, self.analysis, axis=CASES)
+            reliability = partial(plain_hlrf_beta, self._analysis, axis=CASES)
         if self.costs is None:
-            beta = cost = reliability(values)[0]
+            beta = cost = reliability(values)[0].ravel()[self.index]
         elif self.at_optimum:
             _, beta, _, cost, _ = optimum(self.costs, partial(_curve, reliability), values)
             if self.makes_annual:

@@ -1,6 +1,6 @@
 """Free parameters fitted over weighted cases: what a code implies, and its partial factors."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, product
@@ -20,11 +20,13 @@ from jaxrel.solvers.calibration.fitting import (
 )
 from jaxrel.solvers.calibration.free import Free
 from jaxrel.solvers.calibration.grid import CalibrationGrid
-from jaxrel.solvers.calibration.losses import CaseLoss, Data
+from jaxrel.solvers.calibration.losses import CaseLoss, Checked, Data
+from jaxrel.solvers.calibration.series import case_curves
 from jaxrel.status import Status, is_solved
 from jaxrel.study.axes import free_names
 
-_AGREEMENT = 1e-5  # of β
+_MARGIN = 1.25  # on p, by which the curves reach beyond the start and the last answer
+_MOST_WIDENINGS = 4
 _NEAR, _FAR = 0.01, 0.5  # the codes' classes lie about 0.5 apart
 _MOST_CORNERS = 256
 
@@ -46,15 +48,12 @@ class Matching:
         return given | groups
 
     def solve(self, parameters: Mapping[str, np.ndarray]) -> Cell:
-        loss, data = self.loss, self.data(parameters)
-        self._compile_side_by_side(data)
-        beta_start, _ = loss.checked(self.start, data)
-        for uses_plain_hlrf in (True, False) if loss.may_use_plain_hlrf else (False,):
-            loss = replace(loss, uses_plain_hlrf=uses_plain_hlrf)
-            found = fit(loss, data, self.start, self._bounds, self.search)
-            beta, statuses = loss.checked(found.values, data)
-            is_confirmed = np.abs(found.convergence.signal - beta) < _AGREEMENT
-            began_alike = np.allclose(found.before.signal, beta_start, 0, _AGREEMENT, True)
+        given = self.data(parameters)
+        self._compile_side_by_side(given)
+        beta_start = (at_start := self.loss.checked(self.start, given)).beta
+        for loss, data, found, (beta, statuses, _) in self._fits(given, at_start):  # noqa: B007
+            is_confirmed = np.abs(found.convergence.signal - beta) < loss.agreement
+            began_alike = np.allclose(found.before.signal, beta_start, 0, loss.agreement, True)
             if began_alike and (is_confirmed | ~is_solved(statuses)).all():
                 break
         statuses = np.where(is_solved(statuses) & ~is_confirmed, Status.NOT_CONVERGED, statuses)
@@ -80,7 +79,32 @@ class Matching:
             | {name: (("case",) * np.ndim(value), value) for name, value in by_case.items()}
         )
 
+    def _fits(self, data: Data, at_start: Checked) -> Iterator[tuple[CaseLoss, Data, Fit, Checked]]:
+        """One fit after another, the quickest way first, each with its cases found again."""
+
+        def fit_by(loss: CaseLoss, data: Data) -> tuple[CaseLoss, Data, Fit, Checked]:
+            found = fit(loss, data, self.start, self._bounds, self.search)
+            return loss, data, found, loss.checked(found.values, data)
+
+        loss = self.loss
+        if loss.may_use_plain_hlrf:
+            yield fit_by(replace(loss, uses_plain_hlrf=True), data)
+        ends = loss.range_read(self.start, data, at_start.p)
+        for _ in range(_MOST_WIDENINGS * loss.may_use_curves(data)):
+            lower, upper = ends.min(axis=0) / _MARGIN, ends.max(axis=0) * _MARGIN
+            if (curves := case_curves(loss.evaluator, data.fixed, lower, upper)) is None:
+                break
+            outcome = *_, found, checked = fit_by(loss, data._replace(curves=curves))
+            reached = loss.range_read(found.values, data, checked.p)
+            if curves.covers(*reached):
+                yield outcome
+                break
+            ends = np.vstack([ends[:2], reached])
+        yield fit_by(loss, data)
+
     def _compile_side_by_side(self, data: Data) -> None:
+        if self.loss.may_use_curves(data):
+            return
         loss = replace(self.loss, uses_plain_hlrf=self.loss.may_use_plain_hlrf)
         if not loss.at_optimum:  # a map of optima does so by itself
             with compiling_ahead():

@@ -12,18 +12,11 @@ from jaxrel.errors import InputError
 from jaxrel.files.results import RESULT_SUFFIXES, open_result
 from jaxrel.files.validation import check_nesting
 from jaxrel.problem.objectives import OBJECTIVES
-from jaxrel.problem.problem import Objective, has_one_period
 from jaxrel.reliability.methods import method_named
 from jaxrel.solvers.calibration.fitting import OptimiserSettings
 from jaxrel.solvers.calibration.settings import CalibrationKeys
 from jaxrel.study.sources import Document, StudySource, read_document
 from jaxrel.study.study import Study, had_function, named_in_errors, read_study, without_functions
-
-
-def objectives_taken() -> list[Objective]:
-    return [
-        each for each in OBJECTIVES.values() if each.finds == "optimum" and has_one_period(each)
-    ]
 
 
 @dataclass(frozen=True)
@@ -38,6 +31,11 @@ class Calibration:
         return OptimiserSettings(
             optimiser, self.keys.start_count, self.keys.steps, self.study.settings.seed
         )
+
+    @property
+    def is_for_life(self) -> bool:
+        """Whether `beta` and `beta_target` are for the life."""
+        return self.keys.over_life and self.keys.aim == "target"
 
     def as_toml(self) -> str:
         table = tomli_w.dumps({"calibration": without_functions(self.keys.written())})
@@ -61,10 +59,11 @@ def read_calibration(
     reads = tuple(name for name in reads if name != "beta")
     study = read_study(document._replace(keys=rest), others, place, reads)
     with study.located():
-        for key in ("outputs", "gradients", "design", "resistance_left"):
+        for key in ("outputs", "gradients", "design"):
             if getattr(study.settings, key):
                 raise InputError(f"{key} has no use in a calibration. Remove it.")
-        if study.settings.objective not in (names := [each.name for each in objectives_taken()]):
+        names = [name for name, each in OBJECTIVES.items() if each.finds == "optimum"]
+        if study.settings.objective not in names:
             choices = " or ".join(f'"{name}"' for name in names)
             raise InputError(
                 f"objective is {study.settings.objective!r}, but a calibration takes {choices}, "
@@ -73,6 +72,13 @@ def read_calibration(
         if method_named(study.settings.method).is_sampled:
             raise InputError(
                 'a calibration needs a smooth β. Use method "form", "sorm" or "exact".'
+            )
+    if study.settings.resistance_left and not (
+        OBJECTIVES[study.settings.objective].is_over_years and "loss_rate" in study.parameters
+    ):
+        with study.located():
+            raise InputError(
+                'resistance_left needs a loss_rate, and objective = "life-cycle" or "upgrade".'
             )
     return Calibration(study, keys, frozenset(k.removeprefix("parameters.") for k in others))
 

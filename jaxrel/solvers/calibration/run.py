@@ -31,6 +31,7 @@ def calibrate(
     *,
     problem: str | None = None,
     aim: str | None = None,
+    over_life: bool | None = None,
     free: str | Sequence[str] | None = None,
     bounds: Mapping[str, Any] | None = None,
     per: Mapping[str, str] | None = None,
@@ -45,6 +46,7 @@ def calibrate(
     cases: Any = None,
     total_cost: FormulaLike | None = None,
     construction_cost: FormulaLike | None = None,
+    resistance_left: FormulaLike | None = None,
     seed: int | None = None,
     thorough: bool | None = None,
     title: str | None = None,
@@ -58,6 +60,7 @@ def calibrate(
             result. The keywords change it, or stand in for it. None changes nothing.
         problem: "partial-factors", "classes" or "optima".
         aim: Of partial factors: "target", to meet `beta_target`, or "cost", for the least cost.
+        over_life: Whether that target is for `life` years, and not for one draw of the loads.
         free: The parameters to fit. Each starts at its given value.
         bounds: `(lower, upper)` for a free parameter. By default, a factor of 10 from its start.
         per: For a free parameter, a column of the cases with one value for each of its entries.

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pydantic import Field, StrictInt, StrictStr
+from pydantic import Field, StrictBool, StrictInt, StrictStr
 
 from jaxrel.errors import InputError, located, suggestion
 from jaxrel.files.validation import Keys, Names
@@ -21,6 +21,7 @@ _USED_BY = {
     "per": ("optima", "partial-factors"),
     "penalty": ("optima", "partial-factors"),
     "aim": ("partial-factors",),
+    "over_life": ("partial-factors",),
     "classes": ("classes",),
 }
 
@@ -28,6 +29,7 @@ _USED_BY = {
 class CalibrationKeys(Keys):
     problem: Literal["optima", "classes", "partial-factors"]
     aim: Literal["target", "cost"] = "target"
+    over_life: StrictBool = False
     free: Names = ()
     bounds: dict[str, Any] = Field(default_factory=dict)
     per: dict[str, StrictStr] = Field(default_factory=dict)
