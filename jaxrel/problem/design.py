@@ -16,6 +16,7 @@ from jaxrel.files.validation import Keys
 from jaxrel.formulas import graph
 from jaxrel.reliability.analysis import Analysis
 from jaxrel.reliability.evaluator import FINEST_NOISE
+from jaxrel.reliability.loads import is_process
 from jaxrel.reliability.methods.form import FORM
 from jaxrel.reliability.plain_hlrf import softened_beta
 from jaxrel.reliability.system import system_of
@@ -96,7 +97,7 @@ def _walls(analysis: Analysis, costs: Costs, bounds: Bounds) -> tuple[graph.Node
 def guides(analysis: Analysis) -> list[Guide]:
     """What the search can go by, the quickest first."""
     itself, system = Guide(lambda values, _: analysis(values)), system_of(analysis.model)
-    if analysis.is_linear or system is None:
+    if analysis.is_linear or system is None or is_process(analysis.model):
         return [itself]
     if not analysis.method.at_design_point:
         noise = analysis.noise[0]

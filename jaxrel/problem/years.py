@@ -4,23 +4,18 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import cache
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxrel.compiling import compiled
 from jaxrel.engine.blocks import Fields
 from jaxrel.engine.grid import Grid
 from jaxrel.errors import InputError, located
 from jaxrel.formulas import FormulaLike, Values, formula
+from jaxrel.problem import loads
 from jaxrel.problem.checks import check_traceable
-from jaxrel.quantities import describe
 from jaxrel.reliability.ageing.deterioration import Deterioration
-from jaxrel.reliability.ageing.lifetime import renewing_load
-from jaxrel.reliability.builtin import is_built_in
-from jaxrel.reliability.model import Model, defaults, random_variables
-from jaxrel.reliability.space import standardised
+from jaxrel.reliability.loads import is_process, loads_of, without_proof
+from jaxrel.reliability.model import Model
 from jaxrel.reliability.variable import Variable
 
 
@@ -45,46 +40,6 @@ def padded_years(life: ArrayLike) -> int:
     return int(2 ** np.ceil(np.log2(max(np.max(np.asarray(life)), 128))))
 
 
-def check_load_of(model: Model, given: Values) -> None:
-    """For the bare functions, as far as their arguments are not traced."""
-    renewing_load(model)
-    known = {k: describe(k).default for k in model.parameters} | defaults(model) | dict(given)
-    values = [known[name] for name in model.parameters]
-    if not any(value is None or isinstance(value, str | jax.core.Tracer) for value in values):
-        fields = {name: np.asarray(known[name], float) for name in model.parameters}
-        with jax.ensure_compile_time_eval():
-            check_load(model, fields, must_vary=False)
-
-
-def check_load(model: Model, fields: Fields, *, must_vary: bool = True) -> None:
-    """What renews must be a load: only then is its maximum the worst of the years."""
-    name = renewing_load(model)
-    if is_built_in(model):
-        for key in ("v_s", "chi"):
-            if must_vary and key in model.parameters and (fields[key] == 0).any():
-                raise InputError(
-                    f"{key} is 0, but reliability year by year needs a load that varies. "
-                    "Take a small value, such as 0.02."
-                )
-        return
-    names = random_variables(model)
-    along_load = np.outer(np.linspace(-6, 8, 29), np.array(names) == name)
-    for cell in (0, -1):
-        values = {key: fields[key].flat[cell] for key in model.parameters}
-        with jax.enable_x64():
-            margins = np.asarray(_margins(model, values, along_load))
-        if (np.diff(margins) > 0).any():
-            raise InputError(
-                f"{name} renews each year, so it must be a load: the limit state may never rise "
-                "with it. Let it be the annual maximum of what does the harm."
-            )
-
-
-@compiled("model")
-def _margins(model: Model, values: Fields, points: np.ndarray) -> jax.Array:
-    return jnp.asarray(jax.vmap(standardised(model, values))(jnp.asarray(points)))
-
-
 @cache
 def with_annual_load(model: Model) -> Model:
     """The model in which the load that renews is the largest of a year's events: F^λ."""
@@ -95,6 +50,11 @@ def with_annual_load(model: Model) -> Model:
             raise InputError(f"with a load_rate, write the maximum_of of {name} as an expression.")
         return load.changed(maximum_of=f"load_rate * ({in_one_event})")
 
+    if is_process(without_proof(model)) or len(loads_of(model)) > 1:
+        raise InputError(
+            "load_rate is for a model with one load, drawn once for each event. "
+            "Remove it: `renews` and `present` already say how often each load comes."
+        )
     variables = {k: annual(k, each) if each.renews else each for k, each in model.variables}
     return Model(model.limit_state, variables, dict(model.correlation))
 
@@ -102,3 +62,11 @@ def with_annual_load(model: Model) -> Model:
 def from_low_p(grid: Grid) -> Grid:
     """An upgrade begins at p0, but its limits may lie below that."""
     return grid.adding("p_min", np.minimum(grid.fields["p_min"], 1.0), ["p_min"])
+
+
+def check_load(model: Model, fields: Fields, *, must_vary: bool = True) -> None:
+    loads.check_load(model, fields)
+
+
+def check_load_of(model: Model, given: Values) -> None:
+    loads.check_given(model, given, over_time=True)

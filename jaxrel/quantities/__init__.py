@@ -5,13 +5,13 @@ Validation, help, file attributes, axis labels and the manual's tables all read 
 
 import re
 
-from jaxrel.quantities import life_safety, parameters, required, results, time
+from jaxrel.quantities import life_safety, loads, parameters, required, results, time
 from jaxrel.quantities.quantity import Quantity
 
 __all__ = ["PARAMETERS", "RESULTS", "Quantity", "describe"]
 
 PARAMETERS = parameters.PARAMETERS | life_safety.PARAMETERS | time.PARAMETERS | required.PARAMETERS
-RESULTS = results.RESULTS | life_safety.RESULTS | time.RESULTS
+RESULTS = results.RESULTS | life_safety.RESULTS | time.RESULTS | loads.RESULTS
 
 
 def describe(name: str) -> Quantity:
@@ -34,6 +34,8 @@ def describe(name: str) -> Quantity:
 
 
 _PER_NAME = (
+    (r"beta_leading_(\w+)", "reliability index with {} leading", "1"),
+    (r"beta_life_leading_(\w+)", "lifetime reliability index with {} leading", "1"),
     (r"beta_component_(\d+)", "reliability index of component {}", "1"),
     (r"(\w+)_alpha", "sensitivity factor of {}", "1"),
     (r"(\w+)_design", "{} at the design point", ""),

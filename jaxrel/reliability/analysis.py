@@ -1,7 +1,7 @@
 """An analysis is a model and a method: all that it takes to turn parameters into β."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import jax.numpy as jnp
@@ -9,10 +9,18 @@ import jax.numpy as jnp
 from jaxrel.formulas import Values
 from jaxrel.reliability.builtin import LOGNORMAL, built_in_basis, lognormal_beta
 from jaxrel.reliability.design_points.locate import Approximation
-from jaxrel.reliability.evaluator import Attempt, Estimate, estimate
+from jaxrel.reliability.evaluator import Attempt, Estimate, HasAttempts, estimate
 from jaxrel.reliability.fallback import through_jacobians
+from jaxrel.reliability.loads import (
+    check_process,
+    has_proof,
+    is_intermittent,
+    is_process,
+    loads_of,
+)
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.pilot import Pilot
+from jaxrel.reliability.processes import exact, turkstra
 from jaxrel.status import Status
 
 
@@ -54,6 +62,7 @@ class Analysis:
     """A `BetaEvaluator`. `precision` and `seed` are for sampling.
 
     Unless `thorough`, the full search for the design point runs only where others are in doubt.
+    A model with loads in time is either integrated as a process, or solved case by case.
     """
 
     model: Model
@@ -65,6 +74,26 @@ class Analysis:
     def __post_init__(self) -> None:
         if built_in_basis(self.model):  # the full search would find nothing more
             object.__setattr__(self, "thorough", False)
+        if is_process(self.model):
+            check_process(self.model)
+        if self.integrates_process:
+            exact.check_integrable(self.model, is_sampled=self.is_sampled)
+
+    @property
+    def integrates_process(self) -> bool:
+        """One load that is always there has one case, which is the process itself."""
+        if not is_process(self.model):
+            return False
+        first, *others = (dict(self.model.variables)[name] for name in loads_of(self.model))
+        is_one_case = not others and not is_intermittent(first)
+        return has_proof(self.model) or not (is_one_case or self.method.at_design_point)
+
+    @property
+    def of_case(self) -> "Analysis":
+        """Of Turkstra's cases, if the model is a process. Otherwise it is the same analysis."""
+        if not is_process(self.model):
+            return self
+        return replace(self, model=turkstra.switched_case(self.model))
 
     @property
     def is_linear(self) -> bool:
@@ -80,14 +109,16 @@ class Analysis:
 
     @property
     def noise(self) -> tuple[float, ...]:
-        return (self.method.noise(self),)
+        return (exact.NOISE if self.integrates_process else self.method.noise(self.of_case),)
 
     @property
     def is_costly(self) -> bool:
-        return self.method.is_costly(self.model)
+        return self.integrates_process or self.method.is_costly(self.of_case.model)
 
     @property
-    def pilot(self) -> Pilot | None:
+    def pilot(self) -> HasAttempts | None:
+        if is_process(self.model):
+            return turkstra.WorstCase(self.model, Pilot(self.of_case.model))
         is_needed = self.method.needs_pilot(self.model) and not self.is_linear
         return Pilot(self.model) if is_needed else None
 
@@ -97,6 +128,10 @@ class Analysis:
 
     def __call__(self, values: Values) -> Estimate:
         read = {name: jnp.asarray(values[name], float) for name in self.parameters}
+        if self.integrates_process:
+            return first_success(self, read)
+        if is_process(self.model):
+            return turkstra.worst_case(self.model, self.of_case, read)
         return _closed_form(read) if self.is_linear else self.method.in_one_program(self, read)
 
 
@@ -104,6 +139,10 @@ class Analysis:
 def _attempts(analysis: Analysis) -> tuple[Attempt, ...]:
     if analysis.is_linear:
         return (Attempt(_closed_form, 4096),)
+    if analysis.integrates_process:
+        return exact.process_attempts(analysis.model)
+    if is_process(analysis.model):
+        return turkstra.WorstCase(analysis.model, analysis.of_case).attempts
     return tuple(analysis.method.attempts(analysis))
 
 

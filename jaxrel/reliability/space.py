@@ -26,6 +26,7 @@ from jaxrel.numerics.vector import FEW, Vector, case_by_case, for_all
 from jaxrel.probability import marginal
 from jaxrel.probability.nataf import correlation_factor, lognormal_correlation, normal_correlation
 from jaxrel.reliability.evaluator import side_of_origin
+from jaxrel.reliability.loads import is_process
 from jaxrel.reliability.model import Model, random_variables, variables_in_use
 from jaxrel.reliability.system import System, system_of
 from jaxrel.reliability.variable import Variable
@@ -61,6 +62,7 @@ class Space:
     @classmethod
     def of(cls, model: Model, values: Values, at_other_p: "Space | None" = None) -> "Space":
         """What does not depend on p is taken from the same space `at_other_p`, if it is given."""
+        assert not is_process(model), "a process is solved as a whole, or case by case"
         variables = [dict(model.variables)[name] for name in random_variables(model)]
         groups = []
         for place, rows in enumerate(_grouped(variables)):

@@ -21,6 +21,7 @@ from jax import Array
 from jaxrel.formulas import Formula, Values, graph
 from jaxrel.formulas.graph import Node
 from jaxrel.numerics.interval import FALLING, RISING
+from jaxrel.reliability.loads import is_process
 from jaxrel.reliability.model import Model, random_variables
 
 MOST_COMPONENTS = 32  # each costs a search; a larger system is searched as one limit state
@@ -149,8 +150,9 @@ def system_of(model: Model) -> System | None:
 
 
 def is_smooth(model: Model) -> bool:
+    """Whether it is an ordinary model of one smooth component."""
     system = system_of(model)
-    return system is not None and system.size == 1
+    return system is not None and system.size == 1 and not is_process(model)
 
 
 def adverse_inputs(model: Model) -> set[str]:

@@ -11,6 +11,8 @@ from jaxrel.problem.outputs.errors import ERROR, FORM_ERROR
 from jaxrel.problem.outputs.life_safety import LIFE_SAFETY
 from jaxrel.problem.outputs.life_safety_rules import LIFE_SAFETY_RULES
 from jaxrel.problem.outputs.lifetime import LIFETIME
+from jaxrel.problem.outputs.proof import PROOF_TEST
+from jaxrel.problem.outputs.turkstra import TURKSTRA
 from jaxrel.problem.outputs.yearly import YEARLY
 
 OUTPUTS = {
@@ -22,6 +24,8 @@ OUTPUTS = {
         ERROR,
         FORM_ERROR,
         LIFETIME,
+        TURKSTRA,
+        PROOF_TEST,
         YEARLY,
         LIFE_SAFETY,
         LIFE_SAFETY_RULES,

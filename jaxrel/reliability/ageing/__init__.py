@@ -1,5 +1,5 @@
 """Reliability over the years.
 
-One load renews: it is drawn afresh each year. The other variables are lasting: a structure keeps
-their values for life.
+Loads renew: they are drawn afresh, each year or at their own rates. The other variables are
+lasting: a structure keeps their values for life.
 """

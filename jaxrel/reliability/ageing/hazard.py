@@ -1,90 +1,96 @@
-"""One year's chance of survival, given the variables that stay the same from year to year.
+"""The chance of surviving a year, given the variables that stay the same from year to year.
 
-It is the load's distribution function at the largest load that the structure can bear.
+For one annual load it is the load's distribution function at the largest load that the structure
+can bear. A load that lasts longer joins its years into a spell, and only spells are independent.
 """
 
 from collections.abc import Callable
-from functools import partial
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrel.formulas import Values
 from jaxrel.numerics import normal
-from jaxrel.numerics.control import computed_once
 from jaxrel.probability.families.lognormal import log_std
-from jaxrel.reliability.ageing.lifetime import renewing_load
 from jaxrel.reliability.builtin import LOGNORMAL, is_built_in
-from jaxrel.reliability.model import Model, random_variables
-from jaxrel.reliability.space import from_standard, marginal_of
-
-# From each structure's share of resistance left, and the factor on the load, to its ln P.
-LogSurvival = Callable[[Array, Array], Array]
+from jaxrel.reliability.loads import is_process, loads_of, without_proof
+from jaxrel.reliability.processes.lasting import Structures
+from jaxrel.reliability.processes.nested import Exposure, Loads, Margin, Rule
 
 _LOG_ZERO = -700.0  # ln P of certain failure: finite, and exp(−700) does not yet underflow
-_HALVINGS = 10  # the table's step is then 0.018 in u, and g is taken as linear within it
-_LEVELS = np.linspace(-9, 9, 2**_HALVINGS + 1)  # the load's u; Φ(−9) is 1e-19
 
 
-def log_survival(model: Model, values: Values, lasting: Array) -> LogSurvival:
-    """`lasting` has a row for each structure: its other variables, in standard normal space."""
-    return (_of_built_in if is_built_in(model) else _of_any)(model, values, lasting)
+class Conditions(NamedTuple):
+    """Of a year that is counted from 1 at the structure's start."""
+
+    share_left: Callable[[Array], Array]  # of each structure's resistance
+    load_factor: Callable[[Array], Array]
+    do_change: Array | bool
 
 
-def with_load(model: Model, lasting: Array) -> Array:
-    """The point of the whole standard normal space that has the load at its median."""
-    return jnp.insert(lasting, random_variables(model).index(renewing_load(model)), 0.0)
+# From a year, and the share of it that is lived, to ln P of each structure's surviving the spell
+# that far, and whether the spell began with that year.
+LogSurvival = Callable[[Array, Array], tuple[Array, Array | bool]]
 
 
-def _of_built_in(model: Model, values: Values, lasting: Array) -> LogSurvival:
+def log_survival(structures: Structures, conditions: Conditions) -> LogSurvival:
+    model = without_proof(structures.model)
+    if is_built_in(structures.model):
+        of_year = _of_built_in(structures, conditions)
+    elif is_process(model) or len(loads_of(model)) > 1:
+        return _of_process(structures, conditions)
+    else:
+        loads = Loads.of(model, structures.values)
+
+        def of_year(year: Array) -> Array:
+            return -Exposure(loads, loads.draws(1)).hazard(_margin(structures, conditions, year))
+
+    return lambda year, lived: (lived * of_year(year), True)
+
+
+def _of_built_in(structures: Structures, conditions: Conditions) -> Callable[[Array], Array]:
     """The load's distribution function at R·d − G."""
-    realise = from_standard(model, values)
+    values, x = structures.values, structures.known
     mean, v_s = jnp.asarray(values.get("chi", 1.0)), jnp.asarray(values["v_s"])
 
     def log_cdf(capacity: Array) -> Array:
-        if model == LOGNORMAL:
+        if structures.model == LOGNORMAL:
             spread = log_std(v_s)
             return normal.log_cdf(jnp.log(jnp.maximum(capacity, 1e-300)) / spread + spread / 2)
         reduced = (capacity - mean) * (np.pi / np.sqrt(6) / (mean * v_s)) + np.euler_gamma
         return -jnp.exp(-jnp.maximum(reduced, -6.0))  # at −6, P is already e⁻⁴⁰³
 
-    x = computed_once(jax.vmap(lambda u: realise(with_load(model, u)))(lasting))
-    return lambda share, factor: _unless_gone(
-        share, log_cdf((x["R"] * share - x.get("G", 0.0)) * (1 / factor))
-    )
+    def of_year(year: Array) -> Array:
+        share, factor = conditions.share_left(year), conditions.load_factor(year)
+        log_chance = log_cdf((x["R"] * share - x.get("G", 0.0)) * (1 / factor))
+        return jnp.where(share <= 0, _LOG_ZERO, jnp.maximum(log_chance, _LOG_ZERO))
+
+    return of_year
 
 
-def _of_any(model: Model, values: Values, lasting: Array) -> LogSurvival:
-    """Finds the load that each structure can just bear, in a table of the load's quantiles.
+def _margin(structures: Structures, conditions: Conditions, year: Array) -> Margin:
+    worn, factor = structures.worn(conditions.share_left(year)), conditions.load_factor(year)
+    return lambda loads: worn({name: factor * load for name, load in loads.items()})
 
-    It bisects the table rather than use `numerics.roots`, so that the quantiles are computed once.
+
+def _of_process(structures: Structures, conditions: Conditions) -> LogSurvival:
+    """A spell is the slowest load's interval, in whole years.
+
+    Its hazard so far is its share of the hazard of all the time since the start, had that been
+    like the spell. So without ageing, the spells add up to the formula for the whole time.
     """
-    load = renewing_load(model)
-    loads = marginal_of(dict(model.variables)[load], values)(jnp.asarray(_LEVELS))
+    loads, count = Loads.of(structures.model, structures.values), structures.u.shape[1]
+    spell = jnp.ceil(1 / jnp.maximum(loads.rates[0], 1e-9) - 1e-6).clip(1)
+    rule = Rule(32 if len(loads.names) < 3 else 24, np.arange(count) >= count // 2)
 
-    def survives(lasting: Array, share: Array, factor: Array) -> Array:
-        worn = dict(values)
-        if "p" in worn:
-            worn["p"] = worn["p"] * jnp.maximum(share, 1e-9)
-        known = worn | from_standard(model, worn)(with_load(model, lasting))
+    def so_far(year: Array, lived: Array) -> tuple[Array, Array]:
+        start, time = spell * jnp.floor((year - 0.5) / spell), year - 1 + lived
+        # Where all years are alike, the middle one has their mean derivative in the trend.
+        first = jnp.where(conditions.do_change, start + 1, (start + 1 + year) / 2)
+        states = jnp.where(conditions.do_change, jnp.round(year - start), 1).astype(int)
+        exposure = Exposure(loads, loads.draws(time), rule)
+        hazard = exposure.hazard_while(states, lambda k: _margin(structures, conditions, first + k))
+        return -(1 - start / time) * hazard, year - start < 1.5
 
-        def margin(level: Array) -> Array:
-            return model.limit_state(known | {load: factor * loads[level]})
-
-        level = jnp.zeros((), int)
-        for halving in reversed(range(_HALVINGS)):
-            level += jnp.where(margin(level + 2**halving) < 0, 0, 2**halving)
-        below, above = margin(level), margin(level + 1)
-        is_between = (below >= 0) & (above < 0)
-        part = below / jnp.where(is_between, below - above, 1)
-        u = _LEVELS[0] + (level + jnp.where(is_between, part, 0)) * (_LEVELS[1] - _LEVELS[0])
-        certain = jnp.select([below < 0, above >= 0], [_LOG_ZERO, 0.0], jnp.nan)
-        return _unless_gone(share, jnp.where(is_between, normal.log_cdf(u), certain))
-
-    return partial(jax.vmap(survives, (0, 0, None)), lasting)
-
-
-def _unless_gone(share: Array, log_chance: Array) -> Array:
-    return jnp.where(share <= 0, _LOG_ZERO, jnp.maximum(log_chance, _LOG_ZERO))
+    return so_far

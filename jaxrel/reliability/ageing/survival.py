@@ -1,12 +1,13 @@
 """Survival from year to year: the mean of ∏ F_S over the lasting variables.
 
-Given those variables, the years are independent, and F_S is one year's chance of survival
-(`hazard`). The mean is taken by two shifted copies of a lattice rule, which are doubled until they
-agree. Their nodes do not depend on the year, so the work grows in step with the years.
+F_S is one year's chance of survival, given those variables (`hazard`). The mean is taken by two
+shifted copies of a lattice or of Sobol's points, which are doubled until they agree. Their nodes do
+not depend on the year, so the work grows in step with the years.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -19,12 +20,22 @@ from jaxtyping import Float
 from jaxrel.errors import InputError
 from jaxrel.formulas import Values
 from jaxrel.numerics import normal
-from jaxrel.numerics.control import computed_once
+from jaxrel.numerics.control import computed_once, nan_gradient_unless
 from jaxrel.numerics.quadrature import EMBEDDED_DIMENSIONS, embedded_lattice
 from jaxrel.reliability.ageing.deterioration import Deterioration, Wear, load_factor
-from jaxrel.reliability.ageing.hazard import log_survival, with_load
-from jaxrel.reliability.ageing.lifetime import renewing_load
-from jaxrel.reliability.model import Model, defaults, random_variables
+from jaxrel.reliability.ageing.hazard import Conditions, log_survival
+from jaxrel.reliability.ageing.lifetime import check_renewing
+from jaxrel.reliability.builtin import is_built_in
+from jaxrel.reliability.loads import has_proof, is_intermittent, loads_of, one_draw
+from jaxrel.reliability.model import Model, defaults
+from jaxrel.reliability.processes.differences import with_differences
+from jaxrel.reliability.processes.exact import check_integrable
+from jaxrel.reliability.processes.lasting import (
+    Structures,
+    lasting_rows,
+    sobol_nodes,
+    towards_failure,
+)
 from jaxrel.reliability.space import standardised
 
 _CHUNK, _MOST_CHUNKS = 2048, 128  # nodes; together the 2¹⁸ that the lattice has
@@ -47,14 +58,25 @@ class Ageing:
     is_renewed: bool = False
 
     def __post_init__(self) -> None:
-        renewing_load(self.model)
-        if len(random_variables(self.model)) > EMBEDDED_DIMENSIONS:
-            raise InputError(
-                f"reliability year by year takes at most {EMBEDDED_DIMENSIONS} random variables, "
-                f"and this model has {len(random_variables(self.model))}."
-            )
+        check_renewing(self.model)
+        check_integrable(self.model)
         if self.deterioration.has_loss and "p" not in self.model.parameters:
             raise InputError("a loss of resistance scales p, so the model must multiply by p.")
+
+    @property
+    def suits_lattice(self) -> bool:
+        """Sobol's points take any number of variables, and come in smaller chunks."""
+        rows, is_simple = lasting_rows(self.model), len(loads_of(self.model)) == 1
+        return is_simple and 0 < rows.size < EMBEDDED_DIMENSIONS
+
+    @property
+    def is_tested(self) -> bool:
+        return has_proof(self.model) and not self.is_renewed
+
+    @property
+    def has_steps(self) -> bool:
+        """Whether a structure's survival may jump with its lasting variables."""
+        return self.is_tested or any(is_intermittent(each) for _, each in self.model.variables)
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -83,13 +105,21 @@ class History(NamedTuple):
         )
 
 
-class _Sums(NamedTuple):
+class Sums(NamedTuple):
     """Of weights, with a row for each rule."""
 
     history: History
     due: Float[Array, "rule year"]  # for a repair in each year, standing or not
     survived: Float[Array, "rule 1"]  # until now
     total: Float[Array, "rule 1"]
+    broken: Float[Array, "rule 1"]  # by a proof test now; the other sums are of those that pass it
+
+
+class _Living(NamedTuple):
+    standing: Float[Array, " structure"]  # weights
+    in_spell: Float[Array, " structure"]  # ln P of surviving the present spell so far
+    until_now: Float[Array, " structure"]
+    sums: Float[Array, "4 rule year"]
 
 
 def index(failing: Array, standing: Array) -> Array:
@@ -112,35 +142,73 @@ def survival(
     ageing: Ageing, values: Values, misfit: Callable[[History, History], Array]
 ) -> tuple[History, Array]:
     """The history, and the `misfit` of the two rules, which is at most 1 if it has converged."""
+    if not ageing.has_steps:
+        history, error, _ = _converged(ageing, values, misfit)
+        # Where no load varies, each year's survival is a step too.
+        is_smooth = jnp.linalg.norm(towards_failure(ageing.model, values), axis=1).min() < 1 - 1e-9
+        is_smooth &= jnp.greater(values["v_s"], 0) if is_built_in(ageing.model) else True
+        return History(*(nan_gradient_unless(is_smooth, part) for part in history)), error
+    history, error, chunks = _converged(ageing, lax.stop_gradient(values), misfit)
+    return with_differences(history, partial(_from_chunks, ageing), values, chunks), error
 
+
+def _converged(
+    ageing: Ageing, values: Values, misfit: Callable[[History, History], Array]
+) -> tuple[History, Array, Array]:
     due = _chances_of_being_due(ageing, values)
+    sums, error, chunks = doubled(ageing, values, lambda sums: misfit(*_histories(sums, due)))
+    return _mean(sums, due), error, chunks
 
-    def histories(sums: _Sums) -> list[History]:
-        # The rules give only the share of those due that still stand, which is mostly near 1.
-        share = sums.history.repaired / jnp.where(sums.due > 0, sums.due, 1)
-        repaired = jnp.where(sums.due > 0, share * sums.total, sums.history.standing) * due
-        both = [part / sums.survived for part in sums.history._replace(repaired=repaired)]
-        return [History(*(part[rule] for part in both)) for rule in (0, 1)]
 
-    def double(state: tuple[Array, _Sums, Array]) -> tuple[Array, _Sums, Array]:
-        chunks, sums, _ = state
+def _from_chunks(ageing: Ageing, values: Values, chunks: Array) -> History:
+    sums = _added(ageing, values, _no_sums(ageing), 0, chunks)
+    return _mean(sums, _chances_of_being_due(ageing, values))
 
-        def add_chunk(chunk: Array, sums: _Sums) -> _Sums:
-            added: _Sums = jax.tree.map(jnp.add, sums, _sums_over_chunk(ageing, values, chunk))
-            return added
 
-        more = jnp.maximum(2 * chunks, 1)
-        sums = lax.fori_loop(chunks, more, add_chunk, sums)
-        return more, sums, lax.stop_gradient(misfit(*histories(sums)))
+def doubled(
+    ageing: Ageing, values: Values, misfit: Callable[[Sums], Array]
+) -> tuple[Sums, Array, Array]:
+    """The sums once their `misfit` is at most 1, that misfit, and the number of chunks."""
 
-    by_year = jnp.zeros((2, ageing.years))
-    nothing = _Sums(History(by_year, by_year, by_year), by_year, *jnp.zeros((2, 2, 1)))
-    _, sums, error = lax.while_loop(
-        lambda state: (state[0] < _MOST_CHUNKS) & (state[2] > 1),
+    def double(state: tuple[Sums, Array, Array]) -> tuple[Sums, Array, Array]:
+        sums, last, chunks = state
+        sums = _added(ageing, values, sums, chunks, more := jnp.maximum(2 * chunks, 1))
+        error = lax.stop_gradient(misfit(sums))
+        if not ageing.suits_lattice:  # two copies of Sobol's points agree by chance more often
+            error = jnp.maximum(2 * error, jnp.where(chunks > 0, last / 3, 0))
+        return sums, error, more
+
+    return lax.while_loop(
+        lambda state: (state[2] < _MOST_CHUNKS) & (state[1] > 1),
         double,
-        (jnp.zeros((), int), nothing, jnp.full((), jnp.inf)),
+        (_no_sums(ageing), jnp.full((), jnp.inf), jnp.zeros((), int)),
     )
-    return jax.tree.map(lambda a, b: (a + b) / 2, *histories(sums)), error
+
+
+def _no_sums(ageing: Ageing) -> Sums:
+    by_year = jnp.zeros((2, ageing.years))
+    return Sums(History(by_year, by_year, by_year), by_year, *jnp.zeros((3, 2, 1)))
+
+
+def _added(ageing: Ageing, values: Values, sums: Sums, first: Array | int, end: Array) -> Sums:
+    def add_chunk(chunk: Array, sums: Sums) -> Sums:
+        added: Sums = jax.tree.map(jnp.add, sums, _sums_over_chunk(ageing, values, chunk))
+        return added
+
+    total: Sums = lax.fori_loop(first, end, add_chunk, sums)
+    return total
+
+
+def _histories(sums: Sums, due: Array) -> list[History]:
+    # The rules give only the share of those due that still stand, which is mostly near 1.
+    share = sums.history.repaired / jnp.where(sums.due > 0, sums.due, 1)
+    repaired = jnp.where(sums.due > 0, share * sums.total, sums.history.standing) * due
+    both = [part / sums.survived for part in sums.history._replace(repaired=repaired)]
+    return [History(*(part[rule] for part in both)) for rule in (0, 1)]
+
+
+def _mean(sums: Sums, due: Array) -> History:
+    return History(*((a + b) / 2 for a, b in zip(*_histories(sums, due), strict=True)))
 
 
 def _chances_of_being_due(ageing: Ageing, values: Values) -> Array:
@@ -154,54 +222,66 @@ def _chances_of_being_due(ageing: Ageing, values: Values) -> Array:
     return jnp.where(years < values["life"], due, 0)
 
 
-def _nodes(ageing: Ageing, values: Values, chunk: Array) -> tuple[Array, Wear, Array]:
-    """The lasting variables, the wear and the weights of one chunk of both rules."""
+def _nodes(ageing: Ageing, values: Values, chunk: Array) -> tuple[Structures, Wear, Array]:
+    """The structures, their wear and their weights, for one chunk of both rules.
+
+    This is importance sampling: shifted towards failure, and wide enough to cover both the likely
+    structures and those that fail, in any year.
+    """
     model, has_loss = ageing.model, ageing.deterioration.has_loss
-    names = random_variables(model)
-    g = standardised(model, lax.stop_gradient(values))
-    slopes = jax.grad(g)(with_load(model, jnp.zeros(len(names) - 1)))
-    towards_failure = jnp.nan_to_num(-slopes / jnp.linalg.norm(slopes))
-    towards_failure = jnp.delete(towards_failure, names.index(renewing_load(model)))
-    # Importance sampling: shifted towards failure, and wide enough to cover both the likely
-    # structures and those that fail, in any year. A poorer choice needs more nodes.
-    centres, widths = 2 * towards_failure, 1.6 + jnp.abs(towards_failure)
-    if has_loss:
-        centres, widths = jnp.append(1.2, centres), jnp.append(2.2, widths)
+    if ageing.suits_lattice:
+        g, rows = standardised(one_draw(model), lax.stop_gradient(values)), lasting_rows(model)
+        slopes = jax.grad(g)(jnp.zeros(g.size))
+        alpha = jnp.nan_to_num(-slopes / jnp.linalg.norm(slopes))[rows]
+        z = embedded_lattice(chunk, _CHUNK, has_loss + rows.size).T
+        spare, z = z[0], z[int(has_loss) :]
+        u = 2 * alpha[:, None] + (1.6 + jnp.abs(alpha[:, None])) * z
+        log_weights = (z**2 - u**2).sum(axis=0) / 2
+    else:
+        u, spare, log_weights = sobol_nodes(
+            towards_failure(model, values), chunk, has_spare=has_loss
+        )
+    of_loss = 1.2 + 2.2 * spare
+    log_weights += (spare**2 - of_loss**2) / 2 if has_loss else 0
+    wear = ageing.deterioration.wear(values, of_loss)
+    return Structures.at(model, values, u), wear, jnp.exp(log_weights + wear.log_weight)
 
-    z = embedded_lattice(chunk, _CHUNK, centres.size)
-    u = centres + widths * z
-    log_weights = (z**2 - u**2).sum(axis=1) / 2
-    wear = ageing.deterioration.wear(values, u[:, 0] if has_loss else log_weights)
-    return u[:, int(has_loss) :], wear, jnp.exp(log_weights + wear.log_weight)
 
-
-def _sums_over_chunk(ageing: Ageing, values: Values, chunk: Array) -> _Sums:
-    lasting, wear, weights = _nodes(ageing, values, chunk)
-    chance, deterioration = log_survival(ageing.model, values, lasting), ageing.deterioration
+def _sums_over_chunk(ageing: Ageing, values: Values, chunk: Array) -> Sums:
+    (structures, wear, weights), deterioration = _nodes(ageing, values, chunk), ageing.deterioration
     age, life = lax.stop_gradient(values["age"]), values["life"]
-    begun = age if ageing.is_renewed else 0
+    past = 0 if ageing.is_renewed else jnp.round(age).astype(int)
+    begun = age - past
 
-    def log_chances(year: Array) -> Array:
-        """Of a year counted from 1 at construction. Its load meets the loss at its end."""
-        since_repair = wear.years_into_cycle(year - begun - 1) + 1
-        shares = computed_once(deterioration.share_left(values, wear.rate, since_repair))
-        return chance(shares, load_factor(values, year))
+    def share_left(year: Array) -> Array:
+        """A year's load meets the loss at its end."""
+        since_repair = wear.years_into_cycle(year - 1) + 1
+        return computed_once(deterioration.share_left(values, wear.rate, since_repair))
+
+    do_change = deterioration.has_loss | jnp.not_equal(values["load_trend"], 0)
+    conditions = Conditions(share_left, lambda year: load_factor(values, begun + year), do_change)
+    chance, passes = log_survival(structures, conditions), jnp.ones(())
+    if ageing.is_tested:
+        passes = structures.passes_proof(jnp.where(past > 0, share_left(jnp.maximum(age, 1)), 1))
 
     def by_rule(terms: Array) -> Array:
         return terms.reshape(2, -1).sum(axis=1, keepdims=True)
 
-    def live_through(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        standing, sums = state
-        year = age + k + 1
-        exposure = jnp.where(life <= k + 1, life - k, 1)
-        failing = computed_once(-standing * jnp.expm1(exposure * log_chances(year)))
-        standing -= failing
-        is_due = wear.is_due(year)
+    def live_through(k: Array, state: _Living) -> _Living:
+        """The year k from now. The past ones count only for what stands at the end of them."""
+        so_far, begins_spell = chance(past + k + 1.0, jnp.where(life <= k + 1, life - k, 1))
+        log_chance = so_far if begins_spell is True else so_far - ~begins_spell * state.in_spell
+        failing = computed_once(-state.standing * jnp.expm1(jnp.minimum(log_chance, 0)))
+        standing, is_due = state.standing - failing, wear.is_due(age + k + 1)
         terms = (failing, standing, jnp.where(is_due, standing, 0), jnp.where(is_due, weights, 0))
-        return standing, sums.at[..., k].set(jnp.stack([by_rule(term)[:, 0] for term in terms]))
+        of_year = jnp.stack([by_rule(term * passes)[:, 0] for term in terms]) * (k >= 0)
+        sums = state.sums.at[..., jnp.maximum(k, 0)].set(of_year)
+        return _Living(standing, so_far, jnp.where(k < 0, standing, state.until_now), sums)
 
-    past = 0 if ageing.is_renewed else jnp.round(age).astype(int)
-    survived = lax.fori_loop(0, past, lambda k, w: w * jnp.exp(log_chances(k + 1.0)), weights)
     years = jnp.ceil(lax.stop_gradient(life)).astype(int)
-    _, sums = lax.fori_loop(0, years, live_through, (survived, jnp.zeros((4, 2, ageing.years))))
-    return _Sums(History(*sums[:3]), sums[3], by_rule(survived), by_rule(weights))
+    first = _Living(weights, 0 * weights, weights, jnp.zeros((4, 2, ageing.years)))
+    *_, until_now, sums = lax.fori_loop(-past, years, live_through, first)
+    tested = (
+        by_rule(each) for each in (until_now * passes, weights * passes, until_now * (1 - passes))
+    )
+    return Sums(History(*sums[:3]), sums[3], *tested)

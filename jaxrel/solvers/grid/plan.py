@@ -12,6 +12,7 @@ from jaxrel.engine.grid import Execution, Grid
 from jaxrel.errors import InputError
 from jaxrel.files.results.tiling import Region, shape_of
 from jaxrel.problem.checks import check_model
+from jaxrel.problem.loads import check_process_numbers
 from jaxrel.problem.making import stages_of
 from jaxrel.problem.problem import Problem, has_design
 from jaxrel.problem.stage import Job, Stage
@@ -115,6 +116,7 @@ def make_plan(study: Study) -> Plan:
     with study.located():
         for design in problem.extreme_designs(fields):
             check_model(study.model, fields | design)
+            check_process_numbers(study.model, fields | design)
             for stage in stages:
                 stage.check(fields | design)
         if study.settings.gradients and not has_design(problem.objective):

@@ -1,0 +1,37 @@
+"""The output "proof-test": the chance that the test breaks the structure."""
+
+from dataclasses import replace
+
+import scipy
+
+from jaxrel.engine.batches import Results
+from jaxrel.engine.maps import index_map
+from jaxrel.errors import InputError
+from jaxrel.problem.problem import Output, Problem
+from jaxrel.problem.stage import Job, Stage, at_design, joint_status
+from jaxrel.reliability.ageing.indices import resolved
+from jaxrel.reliability.ageing.proof import ProofTest
+from jaxrel.reliability.loads import has_proof
+
+
+def _stage(problem: Problem) -> Stage:
+    if not has_proof(problem.model):
+        raise InputError(
+            'outputs: "proof-test" needs a load with a `proof`, its value in the test.'
+        )
+    test = ProofTest(replace(problem.ageing(), is_renewed=False))
+
+    def compute(job: Job) -> Results:
+        grid = at_design(job)
+        if problem.objective.is_existing:  # it is tested as it is, before any strengthening
+            grid = job.grid.adding("p", job.grid.fields["p0"], ["p0"])
+        found = index_map(test, grid, job.execution)
+        status = joint_status(job.results["status"], found["status"])
+        return {"pf_proof": scipy.special.ndtr(-resolved(found["beta"][..., 0])), "status": status}
+
+    sought = problem.design.names if problem.design else ("p",)
+    reads = tuple(name for name in test.parameters if name not in sought)
+    return Stage(reads, compute, ["pf_proof"], defaults=test.ageing.defaults)
+
+
+PROOF_TEST = Output("proof-test", _stage, needs_one_p=False)

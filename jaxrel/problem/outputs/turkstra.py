@@ -1,0 +1,54 @@
+"""The output "turkstra": β with each load leading in turn, and which of these cases governs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jaxrel.engine.batches import Results
+from jaxrel.engine.curves import with_certainties
+from jaxrel.engine.maps import index_map
+from jaxrel.errors import InputError
+from jaxrel.problem.problem import Output, Problem, has_one_period
+from jaxrel.problem.stage import Job, Stage, at_design, joint_status
+from jaxrel.reliability.ageing.lifetime import over_life
+from jaxrel.reliability.analysis import Analysis
+from jaxrel.reliability.loads import has_proof, loads_of
+from jaxrel.reliability.processes.turkstra import LEADING, GivenLeader, switched_case
+from jaxrel.status import Status
+
+
+def _stage(problem: Problem) -> Stage:
+    loads, periods = loads_of(problem.model), {"": problem.analysis}
+    if len(loads) < 2 or has_proof(problem.model):
+        raise InputError('outputs: "turkstra" needs two or more loads that renew, and no proof.')
+    if "lifetime" in problem.outputs:
+        periods["_life"] = over_life(problem.analysis)
+
+    def names(period: str) -> list[str]:
+        of_cases = [f"beta{period}_leading_{load}" for load in loads]
+        return [*of_cases, f"beta{period}_turkstra", f"leading_load{period}"]
+
+    def compute(job: Job) -> Results:
+        results = {"status": job.results["status"]}
+        for period, analysis in periods.items():
+            betas, results["status"] = _by_leader(analysis, job, results["status"])
+            leader = np.where(np.isnan(betas).any(axis=0), 0, betas.argmin(axis=0) + 1)
+            found = (*betas, betas.min(axis=0), leader.astype(np.int8))
+            results |= dict(zip(names(period), found, strict=True))
+        return results
+
+    return Stage((), compute, [name for period in periods for name in names(period)])
+
+
+def _by_leader(analysis: Analysis, job: Job, status: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    evaluator = GivenLeader(analysis.model, replace(analysis, model=switched_case(analysis.model)))
+    betas = []
+    for place in range(len(loads_of(analysis.model))):
+        grid = at_design(job).adding(LEADING, np.full((1,) * status.ndim, float(place)), ())
+        found = index_map(evaluator, grid, job.execution)
+        betas.append(beta := with_certainties(found["beta"][..., 0], found["status"]))
+        status = joint_status(status, np.where(np.isnan(beta), found["status"], Status.OK))
+    return np.array(betas), status
+
+
+TURKSTRA = Output("turkstra", _stage, has_one_period, needs_one_p=False)

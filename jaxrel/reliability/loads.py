@@ -1,0 +1,131 @@
+"""Which variables of a model are loads in time, and the ordinary models that follow from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from types import ModuleType
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrel.errors import InputError
+from jaxrel.formulas import Formula, Values, formula
+from jaxrel.formulas.substitution import substituted
+from jaxrel.reliability.model import Model, variables_in_use
+from jaxrel.reliability.variable import Variable
+
+
+def is_process(model: Model) -> bool:
+    """Whether a year is more than one draw of each variable."""
+    return any(variable.in_time or variable.companion for _, variable in model.variables)
+
+
+def loads_of(model: Model) -> list[str]:
+    """The variables that renew, or are present only at times."""
+    variables = dict(model.variables)
+    in_use = variables_in_use(model)
+    return [name for name in in_use if variables[name].renews or is_intermittent(variables[name])]
+
+
+def is_intermittent(load: Variable) -> bool:
+    return "present" in dict(load.in_time)
+
+
+def has_proof(model: Model) -> bool:
+    return any("proof" in dict(variable.in_time) for _, variable in model.variables)
+
+
+def rate_of(load: Variable) -> Formula:
+    """Draws a year. With 0, one draw lasts for ever."""
+    return dict(load.in_time).get("renews", formula(int(load.renews)))
+
+
+def presence_of(load: Variable) -> Formula:
+    return dict(load.in_time).get("present", formula(1))
+
+
+def check_process(model: Model) -> None:
+    for name, variable in model.variables:
+        if (variable.in_time or variable.companion) and name not in variables_in_use(model):
+            raise InputError(f"{name} is a load, but the limit state does not read it.")
+        if (variable.companion or "proof" in dict(variable.in_time)) and not variable.renews:
+            key = "companion" if variable.companion else "proof"
+            raise InputError(f"{name} has a {key}, so it is a load. Give it `renews = true` too.")
+    if any(variable.companion for _, variable in model.variables) and any(
+        "renews" in dict(variable.in_time) for _, variable in model.variables
+    ):
+        raise InputError(
+            "a companion stands in for the loads' rates, so the two do not go together. "
+            "Remove companion, or write `renews = true` for every load."
+        )
+    for pair, _ in model.correlation:
+        if loads := [name for name in pair if name in loads_of(model)]:
+            raise InputError(
+                f"{loads[0]} is drawn afresh in time, so it cannot be correlated with another "
+                "variable. Give what they share a variable of its own, such as a factor on both."
+            )
+
+
+def with_keys(variable: Variable, **keys: Any) -> Variable:
+    """The same draw, with no other behaviour in time than these keys give it."""
+    return Variable(variable.dist, **{**dict(variable.numbers), **keys})
+
+
+@cache
+def one_draw(model: Model) -> Model:
+    """The ordinary model of one instant at which all loads are present."""
+    if not is_process(model):
+        return model
+    variables = {name: with_keys(variable) for name, variable in model.variables}
+    return Model(model.limit_state, variables, dict(model.correlation))
+
+
+@cache
+def without_proof(model: Model) -> Model:
+    if not has_proof(model):
+        return model
+    return _with_loads(model, lambda load: {"proof": None})
+
+
+@cache
+def over_years(model: Model) -> Model:
+    """The process that has in one year all the draws of `life` years."""
+    if any(variable.companion for _, variable in model.variables):
+        raise InputError(
+            "a load's companion holds for one period only, so there are no results over time. "
+            "Remove companion, and give each load its draws a year, as in renews = 12."
+        )
+    return _with_loads(
+        model, lambda load: {"renews": substituted("life * n", {"n": rate_of(load)})}
+    )
+
+
+def _with_loads(model: Model, changes: Callable[[Variable], dict[str, Any]]) -> Model:
+    variables = dict(model.variables)
+    for name in loads_of(model):
+        load = variables[name]
+        kept = {"renews": load.renews, **dict(load.in_time), "companion": dict(load.companion)}
+        variables[name] = with_keys(load, **kept | changes(load))
+    return Model(model.limit_state, variables, dict(model.correlation))
+
+
+@dataclass(frozen=True)
+class _Derived:
+    function: Callable[..., Array]
+    parts: tuple[Formula | str, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        each = ((part,) if isinstance(part, str) else part.names for part in self.parts)
+        return tuple(dict.fromkeys(name for names in each for name in names))
+
+    def evaluate(self, values: Values, xp: ModuleType = jnp) -> Array:
+        return self.function(*(values[k] if isinstance(k, str) else k(values) for k in self.parts))
+
+
+def derived(function: Callable[..., Array], *parts: Formula | str) -> Formula:
+    """A function of the values of other formulas, or of parameters that are given by name."""
+    term = _Derived(function, parts)
+    defaults = {k: v for p in parts if not isinstance(p, str) for k, v in p.defaults.items()}
+    return Formula(term.evaluate, term, defaults)

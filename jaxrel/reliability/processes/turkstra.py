@@ -1,0 +1,255 @@
+"""Turkstra's (1970) rule, by which FORM and SORM take loads in time.
+
+Each load leads in turn, at its largest of the period. A slower companion has one draw, and a faster
+one its largest within one interval of the leader. The worst case governs. The rule leaves out the
+failures in which no load is at its largest, so it errs on the unsafe side.
+
+A load that is there only at times would put a kink in the limit state. So each case is solved with
+and without it, and the probabilities are weighted. That is jaxrel's own addition.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from itertools import product
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Float
+
+from jaxrel.errors import InputError
+from jaxrel.formulas import Formula, Values, formula
+from jaxrel.numerics import normal
+from jaxrel.numerics.control import nan_unless
+from jaxrel.reliability.design_points.first_order import DesignPoint, named_design_point
+from jaxrel.reliability.design_points.locate import Located
+from jaxrel.reliability.evaluator import Attempt, BetaEvaluator, Estimate, HasAttempts
+from jaxrel.reliability.loads import (
+    derived,
+    has_proof,
+    is_intermittent,
+    is_process,
+    loads_of,
+    presence_of,
+    rate_of,
+    with_keys,
+)
+from jaxrel.reliability.model import Model
+from jaxrel.reliability.variable import Variable
+from jaxrel.status import Status
+
+# Parameters whose names no user's name can clash with.
+LEADING = "the leading load"  # its place in `loads_of`
+_PRESENT = "the presence of {}"  # 1 or 0
+
+_CERTAIN = 37.0  # stands for an infinite β; Φ(−37) does not yet underflow
+
+
+@cache
+def turkstra_case(model: Model) -> Model:
+    """The ordinary model of the case that the parameter LEADING names, with all loads present."""
+    variables, loads = dict(model.variables), loads_of(model)
+    rates = [rate_of(variables[name]) for name in loads]
+    of_case = {name: with_keys(variable) for name, variable in model.variables}
+    for place, name in enumerate(loads):
+        load = variables[name]
+        numbers = dict(load.numbers)
+        for key, as_companion in load.companion:
+            numbers[key] = derived(partial(_by_role, place), LEADING, numbers[key], as_companion)
+        if any(key == "renews" for each in loads for key, _ in variables[each].in_time):
+            own = numbers.get("maximum_of", formula(1)), presence_of(load)
+            numbers["maximum_of"] = derived(partial(_draws_present, place), *own, LEADING, *rates)
+        of_case[name] = with_keys(load, **numbers)
+    return Model(model.limit_state, of_case, dict(model.correlation))
+
+
+def _by_role(place: int, leading: Array, as_leader: Array, as_companion: Array) -> Array:
+    return jnp.where(leading == place, as_leader, as_companion)
+
+
+def _draws(place: int, leading: Array, *rates: Array) -> Array:
+    """How many draws of one load a case takes the largest of."""
+    in_period = [jnp.maximum(rate, 1) for rate in rates]
+    of_leader = sum(jnp.where(leading == k, each, 0) for k, each in enumerate(in_period))
+    return _by_role(place, leading, in_period[place], jnp.maximum(in_period[place] / of_leader, 1))
+
+
+def _chance_of_any(present: Array, draws: Array) -> Array:
+    is_sure = present >= 1
+    return jnp.where(is_sure, 1, -jnp.expm1(draws * jnp.log1p(-jnp.where(is_sure, 0, present))))
+
+
+def _draws_present(place: int, own: Array, present: Array, leading: Array, *rates: Array) -> Array:
+    """The mean number of draws in which the load is there, given that there is one."""
+    draws = _draws(place, leading, *rates)
+    return own * draws * present / _chance_of_any(present, draws)
+
+
+@cache
+def switched_case(model: Model) -> Model:
+    """`turkstra_case`, with a parameter for each intermittent load that switches it off."""
+    case, names = turkstra_case(model), tuple(_intermittent(model))
+    if not names:
+        return case
+    read, switches = case.limit_state.names, [_PRESENT.format(name) for name in names]
+    margin = derived(partial(_switched, case.limit_state, names), *read, *switches)
+    margin = Formula(margin.source, margin._term, case.limit_state.defaults)
+    return Model(margin, dict(case.variables), dict(case.correlation))
+
+
+def _switched(limit_state: Formula, loads: tuple[str, ...], *given: Array) -> Array:
+    known = dict(zip(limit_state.names, given, strict=False))
+    switches = zip(loads, given[len(known) :], strict=True)
+    return limit_state(known | {name: known[name] * switch for name, switch in switches})
+
+
+def _intermittent(model: Model) -> dict[str, Variable]:
+    variables = dict(model.variables)
+    return {name: variables[name] for name in loads_of(model) if is_intermittent(variables[name])}
+
+
+def _over_cases(model: Model, solve: Callable[[Values], Any], values: Values) -> tuple[Any, Array]:
+    """`solve` for each leading load and each set of loads present, and ln P of that set.
+
+    If the values name a leading load, it is the only one.
+    """
+    variables, loads, intermittent = dict(model.variables), loads_of(model), _intermittent(model)
+    leaders = range(1 if LEADING in values else len(loads))
+    rows = np.array(list(product(leaders, *[(1.0, 0.0)] * len(intermittent))), float)
+    case, rates = switched_case(model), [rate_of(variables[name])(values) for name in loads]
+    # `solve_along` has a row of p for each case, and one value of the other parameters.
+    shape = min(map(jnp.shape, values.values()), key=len, default=())
+
+    def of_row(row: Array) -> tuple[Any, Array]:
+        leading, *switches = (jnp.full(shape, each) for each in row)
+        log_chance, known = jnp.zeros(shape), {LEADING: leading, **values}
+        for (name, load), switch in zip(intermittent.items(), switches, strict=True):
+            draws = _draws(loads.index(name), jnp.asarray(known[LEADING]), *rates)
+            chance = _chance_of_any(presence_of(load)(values), draws)
+            log_chance += jnp.log(jnp.maximum(jnp.where(switch, chance, 1 - chance), 1e-300))
+            known[_PRESENT.format(name)] = switch
+        return solve({name: known[name] for name in case.parameters}), log_chance
+
+    if len(rows) == 1:
+        found = jax.tree.map(lambda part: part[None], of_row(jnp.asarray(rows[0])))
+    else:
+        found = lax.map(of_row, jnp.asarray(rows))
+    both: tuple[Any, Array] = jax.tree.map(
+        lambda part: part.reshape(len(leaders), -1, *part.shape[1:]), found
+    )
+    return both
+
+
+def worst_case(
+    model: Model, solve: Callable[[Values], Estimate], values: Values, *, is_final: bool = True
+) -> Estimate:
+    """Only the final attempt's word counts that a case never or always fails."""
+    (beta, status, error), log_chance = _over_cases(model, solve, values)
+    for certain, sign in ((Status.NEVER_FAILS, 1), (Status.ALWAYS_FAILS, -1)) if is_final else ():
+        beta = jnp.where(status == certain, sign * _CERTAIN, beta)
+        status = jnp.where(status == certain, Status.OK, status)
+    beta, status = _weighted(beta, log_chance).min(axis=0), status.max(axis=(0, 1))
+    is_certain = is_final & (abs(abs(beta) - _CERTAIN) < 1e-6)
+    certainty = jnp.where(beta > 0, Status.NEVER_FAILS, Status.ALWAYS_FAILS)
+    status = jnp.where(is_certain, certainty, status).astype(jnp.int8)
+    return Estimate(nan_unless(status == Status.OK, beta), status, error.max(axis=(0, 1)))
+
+
+def _weighted(beta: Float[Array, "leader set *case"], log_chance: Array) -> Array:
+    if beta.shape[1] == 1:
+        return beta[:, 0]
+    log_chance = jnp.expand_dims(log_chance, tuple(range(log_chance.ndim, beta.ndim)))
+    failing, standing = jax.nn.logsumexp(log_chance + normal.log_cdf(jnp.stack([-beta, beta])), 2)
+    index = normal.quantile_from_log(jnp.minimum(failing, standing))
+    return jnp.where(failing < standing, -index, index)
+
+
+@cache
+def _attempts(model: Model, of_case: HasAttempts) -> tuple[Attempt, ...]:
+    """`of_case` is for the model's `switched_case`."""
+
+    def wrapped(attempt: Attempt) -> Attempt:
+        over = partial(partial, worst_case, model, is_final=attempt is of_case.attempts[-1])
+        can_chain = attempt.solve_along and "p" not in _read_by_weights(model)
+        along = over(attempt.solve_along) if can_chain else None
+        return attempt._replace(solve=over(attempt.solve), solve_along=along)
+
+    return tuple(map(wrapped, of_case.attempts))
+
+
+def _read_by_weights(model: Model) -> set[str]:
+    return {k for _, each in model.variables for _, number in each.in_time for k in number.names}
+
+
+@dataclass(frozen=True)
+class WorstCase:
+    """The attempts for a process, from those for its `switched_case`."""
+
+    model: Model
+    of_case: HasAttempts
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.model.parameters
+
+    @property
+    def attempts(self) -> tuple[Attempt, ...]:
+        return _attempts(self.model, self.of_case)
+
+
+@dataclass(frozen=True)
+class GivenLeader(WorstCase):
+    """A `BetaEvaluator` of the one case that the parameter LEADING names."""
+
+    of_case: BetaEvaluator
+
+    is_linear = False
+    pilot = None
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return *self.model.parameters, LEADING
+
+    @property
+    def noise(self) -> tuple[float, ...]:
+        return self.of_case.noise
+
+    @property
+    def is_sampled(self) -> bool:
+        return self.of_case.is_sampled
+
+    @property
+    def is_costly(self) -> bool:
+        return self.of_case.is_costly
+
+    def __call__(self, values: Values) -> Estimate:
+        return worst_case(self.model, self.of_case, values)
+
+
+def check_has_design_point(model: Model) -> None:
+    if has_proof(model):
+        raise InputError("FORM cannot condition on a proof test, so there is no design point.")
+
+
+def likeliest_design_point(
+    model: Model, locate: Callable[[Model, Values], Located], values: Values
+) -> DesignPoint:
+    """For a process: of the case, and the set of loads present, in which failure is likeliest."""
+    if not is_process(model):
+        return named_design_point(model, values, locate(model, values))
+    case = switched_case(model)
+
+    def in_case(known: Values) -> DesignPoint:
+        point = named_design_point(case, known, locate(case, known))
+        switched = {k: point.x[k] * known[_PRESENT.format(k)] for k in _intermittent(model)}
+        return point._replace(x=point.x | switched)
+
+    points, log_chance = _over_cases(model, in_case, values)
+    is_safe = points.status == Status.NEVER_FAILS
+    likelihood = jnp.where(is_safe, -jnp.inf, log_chance + normal.log_cdf(-points.beta))
+    chosen = jnp.argmax(likelihood)  # a NaN wins, and brings its status
+    point: DesignPoint = jax.tree.map(lambda part: part.ravel()[chosen], points)
+    return point
