@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from jaxrel.cli.bundled import parameters, reproduce, studies
+from jaxrel.cli.bundled import library, parameters, reproduce, studies
 from jaxrel.cli.console import tell
 from jaxrel.cli.plot import plot
 from jaxrel.cli.solving import calibrate, run, target
@@ -27,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, target, calibrate, plot, swtp, reproduce, studies, parameters):
+for command in (run, target, calibrate, plot, swtp, reproduce, studies, parameters, library):
     app.command()(command)
 
 

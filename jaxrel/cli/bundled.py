@@ -1,5 +1,6 @@
-"""The commands on what comes with jaxrel: `studies`, `parameters` and `reproduce`."""
+"""The commands on what comes with jaxrel: `studies`, `parameters`, `library` and `reproduce`."""
 
+import json
 import time
 from pathlib import Path
 from typing import Annotated
@@ -40,6 +41,31 @@ def parameters() -> None:
         default = "" if quantity.default is None else str(quantity.default)
         table.add_row(quantity.name, quantity.symbol, default, quantity.meaning)
     plain_console().print(table)
+
+
+def library(
+    name: Annotated[
+        str,
+        typer.Argument(help="Print the numbers and sources of the models with this in their name."),
+    ] = "",
+) -> None:
+    """List the probabilistic models that a variable can name with `like`."""
+    from jaxrel.reliability.library import entries, entry_of
+
+    if not name:
+        table = Table("Model", "What it is", box=None)
+        for known, entry in entries().items():
+            table.add_row(known, entry.what)
+        plain_console().print(table)
+        return
+    chosen = {known: entry for known, entry in entries().items() if name in known}
+    for known, entry in (chosen or {name: entry_of(name)}).items():
+        keys = ", ".join(f"{key} = {json.dumps(value)}" for key, value in entry.keys.items())
+        inputs = [
+            k if default is None else f"{k} = {default}" for k, default in entry.inputs.items()
+        ]
+        print(f"{known}: {entry.what}\n  {{ {keys} }}")
+        print(f"  Inputs: {', '.join(inputs) or 'none'}\n  Source: {entry.source}")
 
 
 def reproduce(

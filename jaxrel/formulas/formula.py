@@ -12,6 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxrel.errors import InputError
+from jaxrel.formulas.fractile import Fractile, fractiles_in
 from jaxrel.formulas.function import wrap
 from jaxrel.formulas.parser import parse
 from jaxrel.formulas.terms import Constant, Term
@@ -37,6 +38,15 @@ class Formula:
     def names(self) -> tuple[str, ...]:
         """The names that it reads, in order of first appearance."""
         return self._term.names
+
+    @property
+    def constant(self) -> float | None:
+        """Its value, if it is a number or an expression of nothing but numbers."""
+        return self._term.value if isinstance(self._term, Constant) else None
+
+    @property
+    def fractiles(self) -> list[Fractile]:
+        return list(fractiles_in(self._term))
 
     def __call__(self, values: Values) -> Array:
         known = {**self.defaults, **values}

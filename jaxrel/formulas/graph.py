@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array, lax
 from jax.extend import core
 
+from jaxrel.formulas.fractile import OPAQUE_CALL
 from jaxrel.numerics import interval
 
 
@@ -89,7 +90,7 @@ _REDUCING = {"reduce_sum": lax.add, "reduce_prod": lax.mul}
 _REDUCING |= {"reduce_min": lax.min, "reduce_max": lax.max}
 _ELEMENTWISE = interval.RISING | interval.FALLING | interval.COMPARISONS | interval.STAIRS
 _ELEMENTWISE |= {"sub", "mul", "div", "pow", "integer_pow", "square", "abs"}
-_ELEMENTWISE |= {"sin", "cos", "tan", "asin", "acos", "atan2", "cosh", "erf_inv", "lgamma"}
+_ELEMENTWISE |= {"sin", "cos", "tan", "asin", "acos", "atan2", "cosh", "lgamma"}
 _ELEMENTWISE |= {"and", "or", "not", "is_finite", "select_n"}
 
 
@@ -111,6 +112,9 @@ def _read(traced: Any, arguments: Sequence[np.ndarray]) -> list[np.ndarray]:
 
 def _step(primitive: Any, params: dict[str, Any], operands: list[np.ndarray]) -> Sequence[Any]:
     name = primitive.name
+    if name in _CALLS and params.get("name") == OPAQUE_CALL and not any(x.ndim for x in operands):
+        whole = jnp.vectorize(lambda *scalars: primitive.bind(*scalars, **params)[0])
+        return [_node(OPAQUE_CALL, whole, *(operand.item() for operand in operands))]
     if name in _CALLS:
         return _read(params.get("jaxpr") or params["call_jaxpr"], operands)
     if name in _ELEMENTWISE:

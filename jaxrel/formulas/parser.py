@@ -4,12 +4,28 @@ import ast
 import keyword
 import math
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from jaxrel.errors import InputError, suggestion
-from jaxrel.formulas.terms import Chain, Constant, Name, Relation, Term, Unary, Where, WholePower
+from jaxrel.formulas import steps
+from jaxrel.formulas.fractile import Fractile, Law, OfVariables
+from jaxrel.formulas.terms import (
+    Chain,
+    Constant,
+    Name,
+    Relation,
+    Steps,
+    Term,
+    Unary,
+    Where,
+    WholePower,
+)
+from jaxrel.probability.families import FAMILIES
+from jaxrel.probability.marginals import check_keys
+from jaxrel.probability.products import MOST_FACTORS
 
 MAX_LENGTH = 20_000
 MAX_OPERATORS = 2_000
@@ -26,9 +42,17 @@ _COMPARISONS = {
     ast.Eq: "equal",
     ast.NotEq: "not_equal",
 }
-_UNARY = ("sqrt", "exp", "log", "sin", "cos", "abs")
+_UNARY = {name: name for name in ("sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "abs")}
+_UNARY |= {"atan": "arctan", "erf": "erf", "erfc": "erfc", "erfinv": "erfinv"}
+_OF_VARIABLES = {
+    "fractile": ("a variable or a product", "a probability"),
+    "characteristic": ("a variable or a product",),
+    "maximum_of": ("a variable", "a number of draws"),
+}
 _EXTREMES = {"min": "minimum", "max": "maximum"}
-_FUNCTIONS = (*_UNARY, *_EXTREMES, "where")
+_FUNCTIONS = (*_UNARY, *_EXTREMES, "where", *_OF_VARIABLES)
+# The other functions' names are free for parameters, since stored studies may use them.
+_RESERVED = ("sqrt", "exp", "log", "sin", "cos", "abs", *_EXTREMES, "where")
 _REWRITES = {
     "ln": "log(x), which is the natural logarithm",
     "log10": "log(x) / log(10)",
@@ -36,7 +60,9 @@ _REWRITES = {
     "pow": "x**y",
     "power": "x**y",
     "sqr": "x**2 for a square or sqrt(x) for a root",
-    "tan": "sin(x) / cos(x)",
+    "arctan": "atan(x)",
+    "cot": "1 / tan(x)",
+    "quantile": "fractile(X, 0.98)",
     "sinh": "(exp(x) - exp(-x)) / 2",
     "cosh": "(exp(x) + exp(-x)) / 2",
     "minimum": "min(a, b)",
@@ -47,10 +73,38 @@ _REWRITES = {
 def parse(text: str) -> Term:
     """The term that an expression stands for, with its constant parts worked out."""
     _check_size(text)
-    _check_spelling(text)
-    line = re.sub(r"\s", " ", text).lstrip()
-    parser = _Parser(text, line.encode(), indent=len(text) - len(line))
+    return _in_steps(text) if steps.has_steps(text) else _expression(text, text)
+
+
+def _expression(text: str, part: str, named: Collection[str] = ()) -> Term:
+    """`part` is the text with all else blanked, and `named` are the steps before it."""
+    _check_spelling(text, part)
+    line = re.sub(r"\s", " ", part).lstrip()
+    parser = _Parser(text, line.encode(), len(part) - len(line), named)
     return parser.term(parser.tree(), depth=0)
+
+
+def _in_steps(text: str) -> Term:
+    *lines, (last_name, result) = steps.split(text)
+    terms: dict[str, Term] = {}
+    for name, part in lines:
+        if name is None:
+            complaint = "only the last line goes without a name. Write name = ... here."
+            raise refusal(text, len(part) - len(part.lstrip()), complaint)
+        label, term = name[1], _expression(text, part, terms)
+        if label in terms or any(label in each.names for each in (*terms.values(), term)):
+            raise refusal(text, name.start(1), f"{label} is in use already. Take a new name.")
+        if label in (*_RESERVED, "pi", "p") or keyword.iskeyword(label):
+            raise refusal(text, name.start(1), f"a step cannot be named {label}.")
+        terms[label] = term
+    if last_name:
+        complaint = f"the result must follow. Add a line with only {last_name[1]}."
+        raise refusal(text, last_name.start(1), complaint)
+    whole = Steps((*terms.values(), _expression(text, result, terms)), tuple(terms))
+    for name, _ in lines:
+        if name and not any(name[1] in term.names for term in whole.operands):
+            raise refusal(text, name.start(1), f"no later line reads {name[1]}. Is it misspelt?")
+    return whole
 
 
 def _check_size(text: str) -> None:
@@ -75,6 +129,7 @@ class _Parser:
     text: str
     line: bytes
     indent: int
+    named: Collection[str]
 
     def tree(self) -> ast.expr:
         try:
@@ -91,7 +146,9 @@ class _Parser:
         return self._folded(node, self._translate(node, depth + 1))
 
     def _folded(self, node: ast.expr, term: Term) -> Term:
-        if term.names:
+        operands = getattr(term, "operands", ())
+        is_number = all(isinstance(operand, Constant) for operand in operands)
+        if isinstance(term, Name | Fractile | OfVariables) or not is_number:
             return term
         with np.errstate(all="ignore"):
             value = float(term.evaluate({}, np))
@@ -116,6 +173,12 @@ class _Parser:
             case ast.Compare(first, operators, others):
                 operations = tuple(_COMPARISONS[type(operator)] for operator in operators)
                 return Relation(self._terms([first, *others], depth), operations)
+            case ast.Call(ast.Name(name), arguments, []) if name in _OF_VARIABLES:
+                return self._of_variables(node, name, arguments, depth)
+            case ast.Call(ast.Name(name), [], [_, *_]) if name in FAMILIES:
+                raise self._refusal(node, "a variable enters a fractile by + - * / only.")
+            case ast.Call(_, _, [named, *_]):
+                raise self._refusal(named.value, f"'=' is not allowed. {_REMEDIES['=']}")
             case ast.Call(ast.Name(name), arguments, []):
                 return self._call(node, name, self._terms(arguments, depth))
             case ast.Tuple([_, *_]):
@@ -129,7 +192,7 @@ class _Parser:
 
     def _name(self, node: ast.Name) -> Term:
         name = self._spelling(node)  # not node.id, in which Python has turned ϕ into φ
-        if name in _FUNCTIONS:
+        if name in _RESERVED:
             raise self._refusal(node, f"{name} is a function. Write {name}(...), or another name.")
         return Constant(math.pi) if name == "pi" else Name(name)
 
@@ -142,14 +205,14 @@ class _Parser:
         for link in reversed(links):
             operands.append(self.term(link.right, depth))
             operations.append(_ARITHMETIC[type(link.op)])
-            if not any(operand.names for operand in operands):  # the start of 1 / 0 * x
+            if all(isinstance(operand, Constant) for operand in operands):  # as in 1 / 0 * x
                 operands = [self._folded(link, Chain(tuple(operands), (operations.pop(),)))]
         return Chain(tuple(operands), tuple(operations))
 
     def _call(self, node: ast.expr, name: str, arguments: tuple[Term, ...]) -> Term:
         count = len(arguments)
         if name in _UNARY:
-            term: Term = Unary(arguments, name)
+            term: Term = Unary(arguments, _UNARY[name])
             fits, takes = count == 1, "1 argument"
         elif name in _EXTREMES:
             term = Chain(arguments, (_EXTREMES[name],) * (count - 1))
@@ -162,6 +225,37 @@ class _Parser:
         if not fits:
             raise self._refusal(node, f"{name} takes {takes}, not {count}.")
         return term
+
+    def _of_variables(
+        self, node: ast.expr, name: str, arguments: list[ast.expr], depth: int
+    ) -> Term:
+        if len(arguments) != len(takes := _OF_VARIABLES[name]):
+            raise self._refusal(node, f"{name} takes {', and '.join(takes)}.")
+        laws: list[Law] = []
+        operands = self._product(arguments[0], laws, depth), *self._terms(arguments[1:], depth)
+        if step := next((read for read in operands[0].names if read in self.named), None):
+            raise self._refusal(node, f"{name} cannot read the step {step}. Write it out here.")
+        if len(laws) > MOST_FACTORS:
+            raise self._refusal(node, f"{name} takes at most {MOST_FACTORS} variables.")
+        if laws and name == "fractile":
+            return Fractile(operands, tuple(laws))
+        return OfVariables(operands, name)
+
+    def _product(self, node: ast.expr, laws: list[Law], depth: int) -> Term:
+        """It is monotone in each of its distributions, which are added to `laws`."""
+        match node:
+            case _ if depth > MAX_NESTING:
+                raise self._refusal(node, _TOO_DEEP)
+            case ast.BinOp(left, operator, right) if type(operator) in _ARITHMETIC:
+                operands = tuple(self._product(each, laws, depth + 1) for each in (left, right))
+                return Chain(operands, (_ARITHMETIC[type(operator)],))
+            case ast.Call(ast.Name(dist), [], [_, *_] as keywords) if dist in FAMILIES:
+                keys = tuple(str(each.arg) for each in keywords)
+                check_keys(dist, keys)
+                numbers = self._terms([each.value for each in keywords], depth)
+                laws.append(Law(numbers, dist, keys, f"law {len(laws)}"))
+                return laws[-1]
+        return self.term(node, depth)
 
     def _spelling(self, node: ast.expr) -> str:
         return self.line[node.col_offset : node.end_col_offset].decode()
@@ -228,6 +322,7 @@ _REMEDIES = {
     }.items()
     for miss in misses.split()
 }
+_KEY = re.compile(r"([(,]\s*\w+\s*)=(?![=<>])")
 _EXCERPT = 30
 
 
@@ -241,10 +336,11 @@ def refusal(text: str, index: int, complaint: str) -> InputError:
     return InputError(f"{place}column {column + 1} of {excerpt.rstrip()!r}: {complaint}")
 
 
-def _check_spelling(text: str) -> None:
+def _check_spelling(text: str, part: str) -> None:
     """Refuse the first token that the language does not have, or that lacks an operator."""
     previous = None
-    for token in _TOKEN.finditer(text):
+    has_keys = "fractile" in part  # as in gumbel(mean=1, cov=0.2)
+    for token in _TOKEN.finditer(_KEY.sub(r"\1,", part) if has_keys else part):
         if complaint := _misspelling(token) or (previous and _missing_operator(previous, token)):
             raise refusal(text, token.start(), complaint)
         previous = token

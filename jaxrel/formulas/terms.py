@@ -7,7 +7,9 @@ from itertools import pairwise
 from types import ModuleType
 from typing import Any, Protocol
 
+import jax
 import jax.numpy as jnp
+import scipy
 from jax import Array, lax
 
 Arrays = Mapping[str, Array]
@@ -44,7 +46,7 @@ class Name:
 
 
 @dataclass(frozen=True)
-class _Compound:
+class Compound:
     operands: tuple[Term, ...]
 
     @cached_property
@@ -56,15 +58,16 @@ class _Compound:
 
 
 @dataclass(frozen=True)
-class Unary(_Compound):
+class Unary(Compound):
     operation: str
 
     def evaluate(self, values: Arrays, xp: ModuleType = jnp) -> Any:
-        return getattr(xp, self.operation)(*self._evaluate_operands(values, xp))
+        special = (jax.scipy if xp is jnp else scipy).special if "erf" in self.operation else xp
+        return getattr(special, self.operation)(*self._evaluate_operands(values, xp))
 
 
 @dataclass(frozen=True)
-class WholePower(_Compound):
+class WholePower(Compound):
     """By multiplication, so that every derivative is right at a base of zero or below."""
 
     exponent: int
@@ -74,7 +77,7 @@ class WholePower(_Compound):
 
 
 @dataclass(frozen=True)
-class Chain(_Compound):
+class Chain(Compound):
     """a + b − c ..., from left to right. It is flat, so that a long sum needs no recursion."""
 
     operations: tuple[str, ...]
@@ -87,7 +90,7 @@ class Chain(_Compound):
 
 
 @dataclass(frozen=True)
-class Relation(_Compound):
+class Relation(Compound):
     """a < b <= c ..., which is 1 where all of it holds and 0 elsewhere."""
 
     operations: tuple[str, ...]
@@ -101,7 +104,7 @@ class Relation(_Compound):
 
 
 @dataclass(frozen=True)
-class Where(_Compound):
+class Where(Compound):
     def evaluate(self, values: Arrays, xp: ModuleType = jnp) -> Any:
         condition, if_true, if_false = self.operands
         holds = xp.not_equal(condition.evaluate(values, xp), 0)
@@ -110,6 +113,23 @@ class Where(_Compound):
             if_true.evaluate(_frozen_unless(holds, if_true.names, values), xp),
             if_false.evaluate(_frozen_unless(~holds, if_false.names, values), xp),
         )
+
+
+@dataclass(frozen=True)
+class Steps(Compound):
+    """Each operand but the last is known by its label to those after it."""
+
+    labels: tuple[str, ...]
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for name in Compound(self.operands).names if name not in self.labels)
+
+    def evaluate(self, values: Arrays, xp: ModuleType = jnp) -> Any:
+        known = dict(values)
+        for label, step in zip(self.labels, self.operands, strict=False):
+            known[label] = xp.asarray(step.evaluate(known, xp), dtype=float)
+        return self.operands[-1].evaluate(known, xp)
 
 
 def _frozen_unless(taken: Array, names: Iterable[str], values: Arrays) -> Arrays:

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
+from types import ModuleType
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +14,9 @@ Marginal = Callable[[Array], Array]
 """The map u ↦ x = F⁻¹(Φ(u))."""
 
 Numbers = Mapping[str, np.ndarray]
+
+COLUMNS = ("values", "rates", "cumulative")
+"""The keys that hold a list. Its numbers go one by one, as "rates_1", "rates_2" and so on."""
 
 
 @dataclass(frozen=True)
@@ -35,13 +40,15 @@ class RoleOfMean(Enum):
 class Parametrisation:
     """`build` takes the numbers in the order of `keys`.
 
-    With a `role_of_mean`, a characteristic value may stand in place of the mean.
+    With a `role_of_mean`, a characteristic value may stand in place of the mean. A table has an
+    `extent`, which gives from the same numbers the least and the largest x that it holds.
     """
 
     keys: tuple[str, ...]
     build: Callable[..., Marginal]
     requirements: tuple[Requirement, ...] = ()
     role_of_mean: RoleOfMean | None = None
+    extent: Callable[..., tuple[Array, Array]] | None = None
 
 
 Family = tuple[Parametrisation, ...]
@@ -53,6 +60,43 @@ def positive(key: str) -> Requirement:
 
 def not_negative(key: str) -> Requirement:
     return Requirement(key, lambda numbers: numbers[key] >= 0, "it must be at least 0.")
+
+
+ORDERED = Requirement(
+    "lower", lambda n: n["lower"] < n["upper"], "it must be below upper, {upper:g}."
+)
+
+
+def column_of(key: str) -> str:
+    """The list that a key such as "rates_2" is part of. Any other key stays as it is."""
+    column, _, row = key.rpartition("_")
+    return column if column in COLUMNS and row.isdigit() else key
+
+
+def with_columns(numbers: Mapping[str, Any], xp: ModuleType = jnp) -> dict[str, Any]:
+    """With the numbers of each list joined along a last axis."""
+    joined = {key: number for key, number in numbers.items() if column_of(key) == key}
+    for column in set(map(column_of, numbers)) - set(joined):
+        count = sum(column_of(key) == column for key in numbers)
+        rows = (numbers[f"{column}_{row + 1}"] for row in range(count))
+        joined[column] = xp.stack(xp.broadcast_arrays(*rows), axis=-1)
+    return joined
+
+
+def row_by_row(
+    key: str, holds: Callable[[np.ndarray, np.ndarray], np.ndarray], complaint: str
+) -> Requirement:
+    """Of each number of a list, and the one {before} it. That of the first is NaN."""
+
+    def of_column(numbers: Numbers) -> np.ndarray:
+        return holds(numbers[key], np.insert(numbers[key][..., :-1], 0, np.nan, axis=-1))
+
+    return Requirement(key, of_column, complaint)
+
+
+def rising(key: str) -> Requirement:
+    complaint = "each must be above the one before it, here {before:g}."
+    return row_by_row(key, lambda number, before: ~(number <= before), complaint)
 
 
 def by_mean_and_std(

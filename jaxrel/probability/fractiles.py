@@ -7,12 +7,19 @@ from jax import Array
 
 from jaxrel.numerics.normal import quantile_from_log
 from jaxrel.numerics.roots import rising_root
-from jaxrel.probability.family import Parametrisation, RoleOfMean
+from jaxrel.probability.family import Marginal, Parametrisation, RoleOfMean
 
 
 def u_of_fractile(numbers: Mapping[str, Array]) -> Array:
     """The u of one draw at which the largest of `fractile_draws` has its `fractile`."""
     return quantile_from_log(jnp.log(numbers["fractile"]) / numbers.get("fractile_draws", 1))
+
+
+def before_cuts(way: Parametrisation, numbers: Mapping[str, Array]) -> Marginal:
+    """One draw of the whole distribution, whether its mean is given or its characteristic value."""
+    if "characteristic" in numbers:
+        numbers = {**numbers, "mean": mean_from_characteristic(way, numbers)}
+    return way.build(*(numbers[key] for key in way.keys))
 
 
 def mean_from_characteristic(way: Parametrisation, numbers: Mapping[str, Array]) -> Array:

@@ -2,18 +2,20 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
 import jax
 import numpy as np
 
 from jaxrel.compiling import compiled
 from jaxrel.engine.blocks import Fields
-from jaxrel.errors import InputError, located
+from jaxrel.errors import InputError, located, warn
 from jaxrel.formulas import Formula
-from jaxrel.probability.marginals import check_numbers
+from jaxrel.probability.requirements import check_numbers, check_shorter_period
 from jaxrel.reliability.builtin import is_built_in
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.space import nataf_factor
+from jaxrel.reliability.variable import Variable
 
 _MOST_CORRELATIONS = 512  # cells checked; the others still end as `undefined`
 
@@ -34,12 +36,41 @@ def check_model(model: Model, fields: Fields) -> None:
         return
     for name, variable in model.variables:
         with located(f"model.variables.{name}"):
-            numbers = {key: _over(number, fields) for key, number in variable.numbers}
-            check_numbers(variable.dist, numbers)
+            _check_variable(name, variable, fields)
     with located("model.limit_state"):
+        _check_fractiles(model.limit_state, fields)
         check_traceable(model.limit_state)
     if model.correlation:
         _check_correlation(model, fields)
+
+
+def _check_variable(name: str, variable: Variable, fields: Fields) -> None:
+    numbers = {key: _over(number, fields) for key, number in variable.numbers}
+    check_numbers(variable.dist, numbers)
+    if variable.dist == "hazard" and {"renews", "present"} & dict(variable.in_time).keys():
+        raise InputError("a hazard curve holds the rates a year already. Write renews = true.")
+    try:
+        if not variable.renews:  # its characteristic value is in doubt, but not its β
+            check_shorter_period(variable.dist, numbers, numbers.get("fractile_draws", np.ones(())))
+    except InputError as error:
+        warn(f"{name} is outside the range of its model: {error}")
+
+
+def _check_fractiles(part: Formula, fields: Mapping[str, np.ndarray]) -> None:
+    for fractile in part.fractiles:
+        if not set(fractile.names) <= set(fields):  # it reads a step, or a function's default
+            continue
+        values: Any = fields
+        with jax.enable_x64(), np.errstate(all="ignore"):
+            level = np.asarray(fractile.operands[1].evaluate(values, np))
+            for law in fractile.laws:
+                numbers = {key: np.asarray(n) for key, n in law.numbers(values, np).items()}
+                with located(f"the fractile of a {law.dist} variable"):
+                    check_numbers(
+                        law.dist,
+                        numbers if "fractile" in numbers else numbers | {"fractile": level},
+                    )
+                    check_shorter_period(law.dist, numbers, numbers.get("maximum_of", np.ones(())))
 
 
 @lru_cache(maxsize=256)
@@ -52,8 +83,8 @@ def check_traceable(part: Formula) -> None:
 
 def _over(number: Formula, fields: Fields) -> np.ndarray:
     # Most are a number or a name, and need no compiling.
-    if isinstance(number.source, int | float):
-        return np.asarray(number.source)
+    if number.constant is not None:
+        return np.asarray(number.constant)
     if isinstance(number.source, str) and number.names == (number.source,):
         return fields[number.source]
     return evaluated(number, fields)
@@ -88,6 +119,7 @@ def _nataf_factors(model: Model, count: int, sample: Fields) -> jax.Array:
 
 def evaluated(part: Formula, fields: Mapping[str, np.ndarray]) -> np.ndarray:
     """A formula over the grid of what it reads."""
+    _check_fractiles(part, fields)
     with jax.enable_x64():
         return np.asarray(_compiled(part, {k: fields[k] for k in part.names if k in fields}))
 

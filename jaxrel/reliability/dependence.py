@@ -92,6 +92,7 @@ def peaks(model: Model) -> tuple[Node, ...]:
     for node in reversed(nodes):
         name = node.operation
         sharpens = name in ("exp", "expm1", "exp2", "log", "rsqrt", "pow", "tanh", "logistic")
+        sharpens |= name in ("atan", "erf", "erfc")
         if name == "pow" and node.operands[1].operation == "constant":
             sharpens = node.operands[1].value < 0  # a root is like sqrt
         if node in sharpened or sharpens or (name == "integer_pow" and node.value < 0):
@@ -134,11 +135,7 @@ def _inseparable(model: Model, term: Node) -> set[str]:
     dominate alone only where ln x is convex in u: a normal resistance can, as it nears 0.
     """
     variables = {name: dict(model.variables)[name] for name in random_variables(model)}
-    dists = {
-        name: "other" if "maximum_of" in dict(variable.numbers) else variable.dist
-        for name, variable in variables.items()
-        if name in term.inputs
-    }
+    dists = {name: variable.family for name, variable in variables.items() if name in term.inputs}
     inner = [node for node in graph.in_order(term) if node.inputs & dists.keys()]
     if all(_is_linear(node, dists.keys()) for node in inner):
         return set(dists) if set(dists.values()) == {"normal"} else set()

@@ -9,6 +9,7 @@ import jax
 
 from jaxrel.errors import InputError, located, suggestion
 from jaxrel.formulas import Formula, FormulaLike, formula
+from jaxrel.reliability.fractile_calls import with_laws
 from jaxrel.reliability.variable import Variable
 
 MOST_VARIABLES = 500
@@ -55,6 +56,23 @@ class Model:
         object.__setattr__(self, "correlation", pairs)
         self._check_variables()
         self._check_pairs()
+        self._write_out_fractiles()
+        self._check_reading()
+
+    def with_laws(self, part: Formula) -> Formula:
+        """With the variables written out wherever it takes a fractile of them."""
+        return with_laws(part, dict(self.variables), dict(self.correlation))
+
+    def _write_out_fractiles(self) -> None:
+        variables = dict(self.variables)
+        for name, variable in self.variables:
+            for key, number in (*variable.numbers, *variable.in_time):
+                with located(f"variables.{name}.{key}"):
+                    if (own := self.with_laws(number)) is not number:
+                        variables[name] = variables[name].changed(**{key: own})
+        with located("limit_state"):
+            object.__setattr__(self, "limit_state", self.with_laws(self.limit_state))
+        object.__setattr__(self, "variables", tuple(variables.items()))
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
@@ -87,6 +105,9 @@ class Model:
                 raise InputError(f"variables.{name} must be a jaxrel.Variable.")
             if not name.isidentifier() or name in ("p", "pi"):
                 raise InputError(f"variables.{name}: a variable cannot have this name. Rename it.")
+
+    def _check_reading(self) -> None:
+        variables = dict(self.variables)
         for place, part in self._formulas[1:]:
             if random := [name for name in part.names if name in variables]:
                 raise InputError(

@@ -1,15 +1,25 @@
 """A random variable, and how it behaves in time."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from jaxrel.errors import InputError, located
 from jaxrel.formulas import Formula, FormulaLike, formula
 from jaxrel.formulas.substitution import substituted
+from jaxrel.probability.family import COLUMNS, column_of
+from jaxrel.probability.from_scipy import as_keys
+from jaxrel.probability.keys import CUTS, parametrisation
 from jaxrel.probability.marginals import check_keys
+from jaxrel.reliability.library import keys_like
 
 Numbers = tuple[tuple[str, Formula], ...]
+
+FROM_CASES = "cases"  # in place of a hazard curve's rates
+_MOST_POINTS = 500
 
 
 @dataclass(frozen=True, init=False)
@@ -17,8 +27,9 @@ class Variable:
     """A random variable: a family of distributions, and one set of its numbers.
 
     Args:
-        dist: "normal", "lognormal", "gumbel", "weibull", "frechet", "gev", "gamma",
-            "exponential", "uniform" or "constant".
+        dist: "normal", "lognormal", "gumbel", "gumbel_min", "weibull", "frechet", "gev", "gpd",
+            "gamma", "exponential", "uniform", "triangular", "beta", "student_t", "table",
+            "hazard" or "constant"; or a frozen distribution of `scipy.stats`.
         renews: For a load, its number of independent draws a year: 12, 0.2 or an expression.
             `True` is 1. The other numbers describe one draw.
         present: For a load, the share of its draws in which it is there. In the others it is 0.
@@ -29,8 +40,9 @@ class Variable:
             makes it the largest of n draws. `fractile` says which fractile is its characteristic
             value, and then `characteristic` may stand for `mean`. The fractile is that of the
             annual maximum if it renews, and else of one draw; `fractile_draws=n` makes it that
-            of the largest of n. Each is a number, an expression in `p` and the parameters, or a
-            function whose arguments name them.
+            of the largest of n. `lower` and `upper` cut it off. Each is a number, an expression
+            in `p` and the parameters, or a function whose arguments name them. A table's `values`
+            and its `rates` or `cumulative` are lists of such.
 
     Example:
         >>> from jaxrel import Model
@@ -49,26 +61,61 @@ class Variable:
     def __init__(
         self,
         /,
-        dist: str,
+        dist: str | Any,
         *,
         renews: bool | FormulaLike = False,
         present: FormulaLike | None = None,
         proof: FormulaLike | None = None,
         companion: Mapping[str, FormulaLike] | None = None,
-        **numbers: FormulaLike,
+        **numbers: FormulaLike | Iterable[FormulaLike],
     ) -> None:
+        if not isinstance(dist, str):
+            numbers = as_keys(dist) | numbers
+            dist = numbers.pop("dist")
         check_keys(dist, numbers)
         rate = None if isinstance(renews, bool) or renews == 1 else renews
         in_time = {"renews": rate, "present": present, "proof": proof}
-        if "fractile" in numbers and renews is not False:
+        if "fractile" in numbers and (renews is not False or present is not None):
             # Written out, so that the characteristic value stays when the period is changed.
             numbers.setdefault("fractile_draws", _annual_draws(numbers | in_time))
         object.__setattr__(self, "dist", dist)
-        object.__setattr__(self, "numbers", _parsed(numbers.items()))
+        object.__setattr__(self, "numbers", _parsed(_one_by_one(numbers)))
         object.__setattr__(self, "renews", renews is not False)
         object.__setattr__(self, "in_time", _parsed(in_time.items()))
         with located("companion"):
-            object.__setattr__(self, "companion", _parsed(_changes(companion, numbers).items()))
+            object.__setattr__(
+                self, "companion", _parsed(_one_by_one(_changes(companion, numbers)))
+            )
+
+    @classmethod
+    def like(cls, name: str, /, **changes: Any) -> "Variable":
+        """A model of the library, which `jaxrel.library` lists.
+
+        Args:
+            name: Such as "eurocode/snow".
+            **changes: The model's inputs, such as `nominal` or `area`, and any keyword of a
+                variable. `std` takes the place of a `cov`, and `mean` of a `characteristic`.
+
+        Returns:
+            A variable that holds all its numbers itself.
+
+        Example:
+            >>> Variable.like("jcss/weight-concrete", nominal=5, cov="v_g").written
+            {'dist': 'normal', 'mean': 5.0, 'fractile': 0.5, 'cov': 'v_g'}
+        """
+        return cls(**{k: v for k, v in keys_like(name, changes).items() if v is not None})
+
+    @property
+    def family(self) -> str:
+        """`dist`, if the variable still follows that law, and "other" after a cut or a maximum."""
+        own = parametrisation(self.dist, dict(self.numbers)).keys
+        is_altered = any(key in ("maximum_of", *CUTS) and key not in own for key, _ in self.numbers)
+        return "other" if is_altered else self.dist
+
+    @property
+    def has_corners(self) -> bool:
+        """Whether it is a table, whose map from u bends sharply at each point."""
+        return any(column_of(key) in COLUMNS for key, _ in self.numbers)
 
     @property
     def formulas(self) -> Numbers:
@@ -91,9 +138,9 @@ class Variable:
         return Variable(**{key: value for key, value in written.items() if value is not None})
 
 
-def _annual_draws(keys: Mapping[str, FormulaLike | None]) -> Formula:
+def _annual_draws(keys: Mapping[str, Any]) -> Formula:
     """The n for which Fⁿ is the fractile, where the annual maximum reaches it."""
-    given = dict(_parsed(keys.items()))
+    given = dict(_parsed((key, keys[key]) for key in keys if key not in COLUMNS))
     draws = " * ".join(key for key in ("renews", "maximum_of") if key in given) or 1
     if "present" in given:  # the annual maximum has the distribution (1 − present·(1 − F))^renews
         level = "1 - (1 - fractile ** (1 / renews)) / present"
@@ -111,10 +158,60 @@ def _parsed(numbers: Iterable[tuple[str, FormulaLike | None]]) -> Numbers:
 
 
 def _sources(numbers: Numbers) -> dict[str, Any]:
-    return {key: number.source for key, number in numbers}
+    return _as_lists((key, number.source) for key, number in numbers)
 
 
-def _changes(companion: Any, numbers: Mapping[str, FormulaLike]) -> Mapping[str, FormulaLike]:
+def _as_lists(numbers: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """With "rates_1", "rates_2" and so on as one list."""
+    joined: dict[str, Any] = {}
+    for key, number in numbers:
+        if (column := column_of(key)) == key:
+            joined[key] = number
+        elif (
+            isinstance(rows := joined.get(column, []), list) and key == f"{column}_{len(rows) + 1}"
+        ):
+            joined[column] = [*rows, number]
+        else:
+            raise InputError(f"{key} is no key. Give {column} as one list.")
+    return joined
+
+
+def rate_name(value: float) -> str:
+    """The parameter that a table of cases sets by the column which this value heads."""
+    return "rate_at_" + f"{value:.12g}".replace(".", "_").replace("-", "m").replace("+", "")
+
+
+def _one_by_one(numbers: Mapping[str, Any]) -> Iterator[tuple[str, FormulaLike]]:
+    """With a key for each number of a list."""
+    numbers = _as_lists(numbers.items())
+    columns = {key: _as_list(key, numbers) for key in numbers if key in COLUMNS}
+    lengths = {len(column) for column in columns.values()}
+    if len(lengths) > 1 or not all(2 <= length <= _MOST_POINTS for length in lengths):
+        found = " and ".join(f"{key} has {len(column)}" for key, column in columns.items())
+        raise InputError(f"{found} numbers. Both need as many, from 2 to {_MOST_POINTS}.")
+    for key, number in numbers.items():
+        if key in columns:
+            yield from ((f"{key}_{row}", each) for row, each in enumerate(columns[key], 1))
+        else:
+            yield key, number
+
+
+def _as_list(key: str, numbers: Mapping[str, Any]) -> list[Any]:
+    given = numbers[key]
+    if key == "rates" and isinstance(given, str) and given == FROM_CASES:
+        values = _as_list("values", numbers)
+        if not all(isinstance(value, Real) for value in values):
+            raise InputError(f'with rates = "{FROM_CASES}", the values must be plain numbers.')
+        return [rate_name(value) for value in values]
+    if (cells := np.asarray(given, object)).ndim != 1:
+        raise InputError(
+            f'{key} must be a flat list. For a hazard curve at each site, write rates = "'
+            f'{FROM_CASES}", and give the cases a column for each value, headed with that value.'
+        )
+    return [cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
+
+
+def _changes(companion: Any, numbers: Mapping[str, Any]) -> Mapping[str, FormulaLike]:
     if companion is not None and not (
         isinstance(companion, Mapping) and {*companion} <= {*numbers}
     ):

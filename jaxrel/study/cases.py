@@ -3,16 +3,19 @@
 import os
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from jaxrel.errors import InputError
+from jaxrel.errors import InputError, located
 from jaxrel.files.tables import Cases, cases_from_columns, read_cases
 from jaxrel.quantities import describe
+from jaxrel.reliability.variable import rate_name
 from jaxrel.study.given import STORED, Given
+from jaxrel.study.tabulated import level_of
 
 
 def read_case_table(source: Any, parameters: Collection[str], folder: Path) -> dict[str, Given]:
@@ -23,6 +26,7 @@ def read_case_table(source: Any, parameters: Collection[str], folder: Path) -> d
         name, cases = "cases", cases_from_columns(source, parameters)
     else:
         raise InputError("cases must be the name of a file, or a table of columns.")
+    cases = _with_hazard_rates(cases, parameters, name)
     if not cases.parameters:
         raise InputError(
             f"{name} has no column named after a parameter. It has: {', '.join(cases.labels)}."
@@ -37,6 +41,19 @@ def read_case_table(source: Any, parameters: Collection[str], folder: Path) -> d
         )
         for parameter in cases.parameters
     }
+
+
+def _with_hazard_rates(cases: Cases, parameters: Collection[str], source: str) -> Cases:
+    """A column that is headed with a value of a hazard curve holds the rates at that value."""
+    levels = {k: level for k in cases.labels if (level := level_of(k)) is not None}
+    names = {k: rate_name(level) for k, level in levels.items() if rate_name(level) in parameters}
+    if not names:
+        return cases
+    with located(source):
+        columns = {name: cases.labels[heading] for heading, name in names.items()}
+        rates = cases_from_columns(columns, columns).parameters
+    labels = {heading: column for heading, column in cases.labels.items() if heading not in names}
+    return replace(cases, parameters=cases.parameters | rates, labels=labels)
 
 
 def _checked(cases: Cases, name: str) -> np.ndarray:

@@ -1,15 +1,20 @@
 """A model as the `[model]` table of a study file, and back."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from pydantic import StrictStr
 
 from jaxrel.errors import InputError, located
 from jaxrel.files.validation import Keys
+from jaxrel.formulas import Formula
 from jaxrel.reliability.builtin import MODELS, as_model
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.variable import Variable
+from jaxrel.study.given import Given
+from jaxrel.study.tabulated import with_table_read
 
 
 class _ModelTable(Keys):
@@ -18,23 +23,38 @@ class _ModelTable(Keys):
     correlation: list[Any] = []  # noqa: RUF012 - pydantic copies it
 
 
-def read_model(written: Any) -> Model:
+def read_model(written: Any, folder: Path = Path()) -> Model:
+    """The names of files are relative to `folder`."""
     if not isinstance(written, Mapping):
         return as_model(written)
     table = _ModelTable.read(written, "model")
-    variables = {name: _variable(name, entry) for name, entry in table.variables.items()}
+    variables = {name: _variable(name, entry, folder) for name, entry in table.variables.items()}
     try:
         return Model(table.limit_state, variables, table.correlation)
     except InputError as error:
         raise InputError(f"model.{error}") from None
 
 
-def _variable(name: str, entry: object) -> Variable:
+def _variable(name: str, entry: object, folder: Path) -> Variable:
     place = f"model.variables.{name}"
-    if not isinstance(entry, Mapping) or not isinstance(entry.get("dist"), str):
-        raise InputError(f'{place} needs a dist, as in {{ dist = "normal", mean = 1, std = 0.1 }}.')
+    if not isinstance(entry, Mapping) or not isinstance(entry.get("like", entry.get("dist")), str):
+        raise InputError(
+            f'{place} needs a dist, as in {{ dist = "normal", mean = 1, std = 0.1 }}, or a model '
+            'of the library, as in { like = "eurocode/snow" }.'
+        )
     with located(place):
-        return Variable(**entry)
+        keys = with_table_read(entry, folder)
+        return Variable.like(keys.pop("like"), **keys) if "like" in keys else Variable(**keys)
+
+
+def with_fractiles(parameters: Mapping[str, Given], model: Model) -> dict[str, Given]:
+    """With the model's variables written out wherever an expression takes a fractile of them."""
+    found = dict(parameters)
+    for name, entry in parameters.items():
+        if isinstance(entry.value, Formula):
+            with located(entry.place):
+                found[name] = replace(entry, value=model.with_laws(entry.value))
+    return found
 
 
 def written_model(model: Model) -> str | dict[str, Any]:

@@ -12,7 +12,14 @@ pytestmark = pytest.mark.filterwarnings("error")
     [
         ("gumble", ["mean", "std"], "Did you mean gumbel"),
         ("Gaussian", ["mean", "std"], "Did you mean normal"),
-        ("beta", [], "no distribution 'beta'"),
+        ("lognomal", [], "Did you mean lognormal"),
+        ("Gumbel-Min", [], "Did you mean gumbel_min"),
+        ("gumbel_l", [], "Did you mean gumbel_min"),
+        ("gumbell", [], r"Did you mean gumbel\?"),
+        ("gumbel_max", [], r"Did you mean gumbel\?"),
+        ("table", ["values", "probabilities"], "Did you mean cumulative"),
+        ("scipy.rice", ["location", "scale"], r"Write scipy.rice\(b\)"),
+        ("scipy.poisson(3)", [], "no continuous distribution 'poisson'"),
         ("normal", ["mean", "sigma"], "no key 'sigma'. Did you mean std"),
         ("normal", ["mean"], r"It takes \(mean, cov\) or \(mean, std\)"),
         ("normal", ["mean", "cov", "std"], r"cannot be given by \(mean, cov, std\)"),
@@ -40,6 +47,22 @@ def test_bad_keys(dist, keys, message):
         ("frechet", {"mean": -1, "cov": 0.1}, "mean is -1"),
         ("gev", {"mean": 1, "cov": 0.1, "shape": 0.5}, "variance is infinite"),
         ("exponential", {"rate": 0}, "rate is 0"),
+        ("normal", {"mean": 0, "std": 1, "lower": 2, "upper": 1}, "lower is 2.*upper, 1"),
+        ("exponential", {"mean": 1, "upper": -1}, "upper is -1, but it cuts off the whole"),
+        ("beta", {"mean": 3, "std": 2, "lower": 2, "upper": 5}, "so wide a spread"),
+        ("beta", {"mean": 3, "cov": 0, "lower": 2, "upper": 5}, "so narrow"),
+        ("student_t", {"mean": 3, "std": 1, "dof": 2}, "finite only above 2"),
+        ("triangular", {"lower": 0, "mode": 2, "upper": 1}, "mode is 2"),
+        (
+            "hazard",
+            {"values": [1, 2, 3], "rates": [0.1, 0.01, 0.02]},
+            "number 3 is 0.02.*must fall",
+        ),
+        ("hazard", {"values": [1, 2], "rates": [[0.1, 0], [0.1, 0.01]]}, "2 in case 1.*two rates"),
+        ("hazard", {"values": [1, 2, 3, 4], "rates": [1, 0.1, 0, 0.01]}, "must fall"),
+        ("hazard", {"values": [0, 2], "rates": [0.1, 0.01]}, "values above 0"),
+        ("table", {"values": [1, 1], "cumulative": [0, 1]}, "above the one before it, here 1"),
+        ("table", {"values": [1, 2], "cumulative": [0, 0.9]}, "from 0 to 1 or reaches neither"),
         ("constant", {"value": 1, "maximum_of": 0}, "maximum_of is 0"),
     ],
 )
@@ -59,3 +82,11 @@ def test_bad_numbers(dist, numbers, message):
 )
 def test_the_edges_of_what_is_possible_pass(dist, numbers):
     assert check_numbers(dist, numbers) is None
+
+
+@pytest.mark.parametrize(
+    "dist", ["weibull_max", "loggamma", "invgamma", "halfnormal", "pareto", "gumbel2", "loguniform"]
+)
+def test_a_hint_never_leads_to_another_law(dist):
+    with pytest.raises(InputError, match="Choose from"):
+        check_keys(dist, ["mean", "std"])

@@ -43,6 +43,11 @@ def moments(dist, **numbers):
         ("exponential", {"mean": 3}, stats.expon(scale=3)),
         ("exponential", {"rate": 4}, stats.expon(scale=0.25)),
         ("uniform", {"lower": 0, "upper": 5}, stats.uniform(0, 5)),
+        ("gumbel_min", {"location": 2, "scale": 0.3}, stats.gumbel_l(2, 0.3)),
+        ("gpd", {"location": 9, "scale": 2, "shape": 0.2}, stats.genpareto(0.2, 9, 2)),
+        ("gpd", {"location": 9, "scale": 2, "shape": 0}, stats.expon(9, 2)),
+        ("triangular", {"lower": 1, "mode": 2, "upper": 5}, stats.triang(0.25, 1, 4)),
+        ("triangular", {"lower": 0, "mode": 5, "upper": 5}, stats.triang(1, 0, 5)),
     ],
 )
 def test_quantiles_match_scipy(dist, numbers, frozen):

@@ -18,28 +18,28 @@ from jaxrel.probability.series import expm1_over_x, log_mean_over_t, log_spread_
 
 
 def from_native(location: Array, scale: Array, shape: Array) -> Marginal:
-    return lambda u: location + scale * _bent(standard_gumbel(u), shape)
+    return lambda u: location + scale * bent(standard_gumbel(u), shape)
 
 
 def from_moments(mean: Array, std: Array, shape: Array) -> Marginal:
     y_at_mean = -log_mean_over_t(-shape)
-    unit_std = jnp.exp(shape * y_at_mean) * jnp.sqrt(_bent(log_spread_over_t2(-shape), shape**2))
+    unit_std = jnp.exp(shape * y_at_mean) * jnp.sqrt(bent(log_spread_over_t2(-shape), shape**2))
     scale = std / unit_std
-    return from_native(mean - scale * _bent(y_at_mean, shape), scale, shape)
+    return from_native(mean - scale * bent(y_at_mean, shape), scale, shape)
 
 
-def _bent(y: Array, shape: Array) -> Array:
+def bent(y: Array, shape: Array) -> Array:
     """(exp(ξ·y) − 1)/ξ, which is y at ξ = 0."""
     return y * expm1_over_x(shape * y)
 
 
-_HAS_VARIANCE = Requirement(
+HAS_VARIANCE = Requirement(
     "shape",
     lambda n: n["shape"] < 0.5,
     "the variance is infinite from 0.5 on. Give location, scale and shape instead.",
 )
 
 FAMILY = (
-    *by_mean_and_std(from_moments, _HAS_VARIANCE, also=("shape",)),
+    *by_mean_and_std(from_moments, HAS_VARIANCE, also=("shape",)),
     Parametrisation(("location", "scale", "shape"), from_native, (not_negative("scale"),)),
 )

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrel.numerics.normal import cdf
-from jaxrel.probability.family import Marginal, Parametrisation, Requirement, by_mean_and_std
+from jaxrel.probability.family import ORDERED, Marginal, Parametrisation, by_mean_and_std
 
 
 def from_bounds(lower: Array, upper: Array) -> Marginal:
@@ -26,11 +26,7 @@ def from_moments(mean: Array, std: Array) -> Marginal:
     return from_bounds(mean - half_width, mean + half_width)
 
 
-_ORDERED = Requirement(
-    "lower", lambda n: n["lower"] < n["upper"], "it must be below upper, {upper:g}."
-)
-
 FAMILY = (
-    Parametrisation(("lower", "upper"), from_bounds, (_ORDERED,)),
+    Parametrisation(("lower", "upper"), from_bounds, (ORDERED,)),
     *by_mean_and_std(from_moments),
 )

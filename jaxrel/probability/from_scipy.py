@@ -1,0 +1,136 @@
+"""SciPy's continuous distributions, which JAX cannot trace, as splines through their quantiles.
+
+A family is named with its shapes, as in "scipy.rice(0.8)". Its `location` and `scale` are numbers
+like any others.
+"""
+
+import re
+import warnings
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import scipy
+from jax import Array
+from jax.nn import sigmoid
+
+from jaxrel.errors import InputError
+from jaxrel.probability.family import Family, Marginal, Parametrisation, positive
+
+PREFIX = "scipy."
+_STEP = 1 / 32
+_GRID = np.arange(-12, 12 + _STEP, _STEP)  # of u
+
+
+class _Spline(NamedTuple):
+    """A cubic in u for w, which is x on a scale that stretches its bounds and shrinks its tails."""
+
+    first: float
+    powers: np.ndarray  # the highest first, with a straight piece at each end
+    to_x: Callable[[Array], Array]
+    known: tuple[float, float]  # the range of x over which SciPy's quantiles are sound
+
+
+def as_keys(frozen: Any) -> dict[str, Any]:
+    """The `dist` and the numbers of a frozen distribution, as a study file can hold them."""
+    family = getattr(frozen, "dist", None)
+    if hasattr(frozen, "pmf") and not hasattr(frozen, "pdf"):
+        raise InputError("dist is discrete, but a variable must be continuous.")
+    if isinstance(frozen, scipy.stats.rv_continuous) and frozen.numargs:
+        raise InputError(f"dist lacks its shapes. Call it, as in {frozen.name}({frozen.shapes}).")
+    if not hasattr(frozen, "cdf") or not (hasattr(frozen, "ppf") or hasattr(frozen, "icdf")):
+        raise InputError('dist must be a name such as "normal", or a distribution of scipy.stats.')
+    if family is None or type(family) is not type(getattr(scipy.stats, str(family.name), None)):
+        u, x = _sound_quantiles(frozen, np.linspace(-7, 7, 141))  # the user's own has no name
+        return {"dist": "table", "values": x, "cumulative": scipy.special.ndtr(u)}
+    shapes = re.findall(r"\w+", family.shapes or "")
+    given = dict(zip([*shapes, "loc", "scale"], frozen.args, strict=False)) | frozen.kwds
+    if any(np.ndim(number) for number in given.values()):
+        raise InputError("dist holds arrays, but it must be one distribution.")
+    dist = f"{PREFIX}{family.name}({', '.join(repr(float(given[k])) for k in shapes)})"
+    return {"dist": dist, "location": given.get("loc", 0), "scale": given.get("scale", 1)}
+
+
+@cache
+def scipy_family(dist: str) -> Family:
+    spline = _spline(_frozen(dist))
+    build, extent = partial(_from_spline, spline), partial(_extent, spline)
+    return (Parametrisation(("location", "scale"), build, (positive("scale"),), extent=extent),)
+
+
+def _frozen(dist: str) -> Any:
+    name, _, shapes = dist.removeprefix(PREFIX).removesuffix(")").partition("(")
+    family = getattr(scipy.stats, name, None)
+    if not isinstance(family, scipy.stats.rv_continuous):
+        raise InputError(f"scipy.stats has no continuous distribution {name!r}.")
+    try:
+        numbers = [float(shape) for shape in shapes.split(",") if shapes.strip()]
+    except ValueError:
+        numbers = [np.nan] * family.numargs
+    if len(numbers) != family.numargs or np.isnan([*numbers, *family.support(*numbers)]).any():
+        raise InputError(
+            f"{dist} is not a distribution. Write {PREFIX}{name}({family.shapes or ''}), with a "
+            "number that SciPy allows for each shape."
+        )
+    return family(*numbers)
+
+
+def _sound_quantiles(frozen: Any, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Outwards from the median, for as long as they give their probabilities back."""
+    names = (
+        ("ppf", "cdf", "isf", "sf") if hasattr(frozen, "ppf") else ("icdf", "cdf", "iccdf", "ccdf")
+    )
+    functions, halves = [getattr(frozen, name) for name in names], []
+    for side, quantile, tail in ((u[u <= 0][::-1], *functions[:2]), (u[u > 0], *functions[2:])):
+        wanted = scipy.special.ndtr(-np.abs(side))
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            x = np.asarray(quantile(wanted), float)
+            is_sound = np.logical_and.accumulate(np.abs(tail(x) / wanted - 1) < 1e-6)
+        halves.append(np.stack([side, x])[:, is_sound])
+    u, x = np.concatenate([halves[0][:, ::-1], halves[1]], axis=1)
+    if not all(half.shape[1] > 1 for half in halves) or not (np.diff(x) > 0).all():
+        raise InputError("SciPy gives no sound quantiles of this dist. Give it as a table.")
+    return u, x
+
+
+def _spline(frozen: Any) -> _Spline:
+    u, x = _sound_quantiles(frozen, _GRID)
+    lower, upper = map(float, frozen.support())
+    to_w, to_x = _scales(lower, upper, *map(float, frozen.ppf([0.5, 0.75])))
+    cubic = scipy.interpolate.CubicSpline(u, to_w(x))
+    before = [0, 0, cubic(u[0], 1), cubic(u[0]) - _STEP * cubic(u[0], 1)]
+    after = [0, 0, cubic(u[-1], 1), cubic(u[-1])]
+    # Between the last sound quantile and a bound, there is no room to go wrong.
+    known = (-np.inf if np.isfinite(lower) else x[0], np.inf if np.isfinite(upper) else x[-1])
+    return _Spline(u[0] - _STEP, np.column_stack([before, cubic.c, after]), to_x, known)
+
+
+def _scales(lower: float, upper: float, median: float, quartile: float) -> tuple[Any, Any]:
+    """From x to w, and back."""
+    if np.isfinite([lower, upper]).all():
+        return (
+            lambda x: np.log((x - lower) / (upper - x)),
+            lambda w: lower + (upper - lower) * sigmoid(w),
+        )
+    if np.isfinite(lower):
+        return lambda x: np.log(x - lower), lambda w: lower + jnp.exp(w)
+    if np.isfinite(upper):
+        return lambda x: -np.log(upper - x), lambda w: upper - jnp.exp(-w)
+    spread = 4 * (quartile - median)
+    return lambda x: np.arcsinh((x - median) / spread), lambda w: median + spread * jnp.sinh(w)
+
+
+def _from_spline(spline: _Spline, location: Array, scale: Array) -> Marginal:
+    def at(u: Array) -> Array:
+        piece = jnp.clip((u - spline.first) / _STEP, 0, spline.powers.shape[1] - 1).astype(int)
+        t = u - (spline.first + _STEP * piece)
+        cubic, square, slope, start = (jnp.asarray(row)[piece] for row in spline.powers)
+        return location + scale * spline.to_x(((cubic * t + square) * t + slope) * t + start)
+
+    return at
+
+
+def _extent(spline: _Spline, location: Array, scale: Array) -> tuple[Array, Array]:
+    return location + scale * spline.known[0], location + scale * spline.known[1]
