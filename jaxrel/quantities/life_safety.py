@@ -4,7 +4,7 @@ Sums of money are in any one currency. They and `n_f` are for the same amount of
 """
 
 from jaxrel.quantities.country import COUNTRY
-from jaxrel.quantities.parameters import COST, PER_YEAR, POSITIVE
+from jaxrel.quantities.parameters import COST, PER_YEAR, POSITIVE, RATE
 from jaxrel.quantities.quantity import Quantity, Range, by_name
 
 _PROBABILITY = Range("a probability", 0, 1, excludes_lowest=True, is_fraction=True)
@@ -16,7 +16,11 @@ PARAMETERS = by_name(
     Quantity("c0", "C0", "C_0", "fixed cost of construction", "", range=POSITIVE),
     COUNTRY["swtp"],
     COUNTRY["gamma_s"],
+    Quantity("omega_effective_s", "ω_eff,s", r"\omega_\mathrm{eff,s}",
+             "effective rate of obsolescence, derived from ω, V_obs and γ_s", PER_YEAR, range=RATE),
     Quantity("n_f", "N_F", "N_F", "expected deaths in a failure", range=POSITIVE),
+    Quantity("n_victims", "N", "N", "expected deaths if the whole structure fails",
+             range=Range("a number of victims", 0)),
     Quantity("c_d", "C_d", "C_d", "cost of demolition after a failure", "", 0, COST),
     Quantity("h_c", "H_c", "H_c", "compensation for a death", "", 0, COST),
     Quantity("p_m", "p_m", "p_m", "accepted probability of death for a person", PER_YEAR,
@@ -49,6 +53,11 @@ RESULTS = by_name(
     Quantity("pf_target", "Pf_target", r"P_{f,\mathrm{target}}", "annual target probability"),
     Quantity("governing", "governing", r"\mathrm{governing}", "what sets the target", "",
              flags=("unknown", "economy", "life_safety", "individual_risk", "many_deaths")),
+    Quantity("iso_class", "ISO class", r"\mathrm{class}",
+             "consequence class of ISO 2394, by the number of victims", "",
+             flags=("outside", "class_2", "class_3", "class_4")),
+    Quantity("beta_code_victims", "β_code", r"\beta_\mathrm{code}",
+             "tabled annual target, by the number of victims"),
     Quantity("pf_k1_over_5", "K1/5", "K_1/5", "acceptable probability by the rule K1/5"),
     Quantity("k1_over_5_error", "(K1/5)/Pf_acc", r"(K_1/5)/P_{f,\mathrm{acc}}",
              "the rule K1/5 over the exact acceptable probability"),

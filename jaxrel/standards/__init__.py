@@ -1,6 +1,11 @@
 """What the codes ask for: their tables, the class of a case, and conversions of β and Pf."""
 
-from jaxrel.standards.classes import classify, classify_life_safety, classify_serviceability
+from jaxrel.standards.classes import (
+    classify,
+    classify_by_victims,
+    classify_life_safety,
+    classify_serviceability,
+)
 from jaxrel.standards.conversions import (
     beta_for_independent_years,
     beta_from_pf,
@@ -18,6 +23,7 @@ __all__ = [
     "beta_for_independent_years",
     "beta_from_pf",
     "classify",
+    "classify_by_victims",
     "classify_life_safety",
     "classify_serviceability",
     "code_targets",

@@ -64,6 +64,39 @@ def classify(
     )
 
 
+def classify_by_victims(
+    c1_c0: Numbers | xr.Dataset, n_victims: Numbers | None = None, *, limits: CostLimits = "fischer"
+) -> xr.Dataset:
+    """ISO 2394's consequence class by the number of victims, and the target that goes with it.
+
+    The standard also describes each class by its material, social and environmental damage, which
+    may put a structure in a higher class than its victims do.
+
+    Args:
+        c1_c0: The relative cost of safety C1/C0, as a number, an array or a DataArray. A result
+            may stand in its place, and then supplies `n_victims` too.
+        n_victims: The expected deaths if the whole structure fails: up to 5 in class 2, up to 50
+            in class 3, and up to 500 in class 4.
+        limits: The cost classes, "fischer" or "steenbergen", as in `classify`.
+
+    Returns:
+        A Dataset of `cost_class`, `iso_class` and the annual `beta` and `pf`, on the axes of the
+        inputs. Beyond the table a class is "outside" and the target NaN, with a warning.
+
+    Example:
+        >>> found = classify_by_victims(c1_c0=0.005, n_victims=20)
+        >>> found.iso_class.item(), found.beta.item()
+        ('class_3', 4.2)
+    """
+    case = gather({"c1_c0": c1_c0, "n_victims": n_victims})
+    return _look_up(
+        "iso-victims",
+        case,
+        cost_class=_classes(case, _cost_limits(limits)),
+        iso_class=_classes(case, LIMITS["victims"]),
+    )
+
+
 def classify_life_safety(
     k1: Numbers | xr.Dataset, *, variability: Variability = "medium"
 ) -> xr.Dataset:

@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 
 import numpy as np
@@ -61,6 +61,12 @@ LIMITS = MappingProxyType(
             "JCSS 2001, whose classes end at ρ = 1 + H/C0 = 10",
             starts_class=(1, 4),
         ),
+        "victims": Limits(
+            "n_victims",
+            ("class_2", "class_3", "class_4"),
+            (0, 5, 50, 500),
+            "ISO 2394:2015, Table F.1, as far as its classes have targets",
+        ),
         "life-safety": Limits(
             "k1", COST_CLASSES, (1e-5, 1e-4, 1e-3, 1e-2), "ISO 2394:2015", starts_class=(1e-4, 1e-3)
         ),
@@ -88,13 +94,18 @@ _COST = {"cost_class": COST_CLASSES}
 _YEARS = {"years": (1, 50)}
 _WAY = "Way, McLeod and Viljoen, Basis of serviceability limit state target reliability"
 
+_JCSS = _Table(
+    "Annual targets for ultimate limit states",
+    "JCSS Probabilistic Model Code (2001); ISO 2394:2015",
+    {**_COST, "consequence_class": LIMITS["consequence"].classes},
+    beta=[[4.2, 4.4, 4.7], [3.7, 4.2, 4.4], [3.1, 3.3, 3.7]],
+    pf=[[1e-5, 5e-6, 1e-6], [1e-4, 1e-5, 5e-6], [1e-3, 5e-4, 1e-4]],
+)
+
 _TABLES = {
-    "jcss": _Table(
-        "Annual targets for ultimate limit states",
-        "JCSS Probabilistic Model Code (2001); ISO 2394:2015",
-        {**_COST, "consequence_class": LIMITS["consequence"].classes},
-        beta=[[4.2, 4.4, 4.7], [3.7, 4.2, 4.4], [3.1, 3.3, 3.7]],
-        pf=[[1e-5, 5e-6, 1e-6], [1e-4, 1e-5, 5e-6], [1e-3, 5e-4, 1e-4]],
+    "jcss": _JCSS,
+    "iso-victims": replace(
+        _JCSS, source="ISO 2394:2015", axes={**_COST, "iso_class": LIMITS["victims"].classes}
     ),
     "iso-life-safety": _Table(
         "Annual minimum targets by the relative cost of saving a life, K1",
@@ -156,9 +167,9 @@ def table(name: str) -> xr.Dataset:
     """A code's table of targets, as it is printed.
 
     Args:
-        name: One of `TABLES`. For collapse: "jcss", "iso-life-safety", "en-1990" or "asce-7". For
-            serviceability: "en-1990-serviceability", "jcss-serviceability", "iso-serviceability"
-            or "way-serviceability".
+        name: One of `TABLES`. For collapse: "jcss", "iso-victims", "iso-life-safety", "en-1990" or
+            "asce-7". For serviceability: "en-1990-serviceability", "jcss-serviceability",
+            "iso-serviceability" or "way-serviceability".
 
     Returns:
         A Dataset of `beta`, and of `pf` where the code prints it, with the attributes `title` and

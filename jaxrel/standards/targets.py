@@ -9,7 +9,12 @@ import xarray as xr
 
 from jaxrel.errors import InputError
 from jaxrel.quiet import notices_held
-from jaxrel.standards.classes import classify, classify_life_safety, classify_serviceability
+from jaxrel.standards.classes import (
+    classify,
+    classify_by_victims,
+    classify_life_safety,
+    classify_serviceability,
+)
 from jaxrel.standards.inputs import as_numbers
 from jaxrel.standards.tables import LIMITS, OUTSIDE, table
 
@@ -46,6 +51,7 @@ def code_targets(
     h_c0: float,
     *,
     k1: float | None = None,
+    n_victims: float | None = None,
     cov: float | None = None,
     life: float | None = None,
     existing: bool | None = None,
@@ -59,6 +65,7 @@ def code_targets(
         c1_c0: The relative cost of safety C1/C0.
         h_c0: The relative cost of failure H/C0.
         k1: The relative cost of saving a life. It adds the life-safety target of ISO 2394.
+        n_victims: The expected deaths in a failure. They add the target of their class in ISO 2394.
         cov: The largest coefficient of variation of load and resistance. Like `life` and
             `existing`, it shifts only the cost class of Steenbergen et al., as in `classify`.
         life: The working life in years.
@@ -66,7 +73,7 @@ def code_targets(
 
     Returns:
         A list of `CodeTarget`: JCSS by the cost classes of Fischer et al. and of Steenbergen et
-        al., EN 1990 for 1 and 50 years, and with `k1` ISO 2394 for life safety.
+        al., EN 1990 for 1 and 50 years, and ISO 2394 by any `n_victims` and `k1`.
 
     Example:
         >>> for target in code_targets(c1_c0=0.008, h_c0=3):
@@ -76,11 +83,14 @@ def code_targets(
         EN 1990 | RC2 | 4.7 | 1
         EN 1990 | RC2 | 3.8 | 50
     """
-    with _one_case(c1_c0=c1_c0, h_c0=h_c0, k1=k1, cov=cov, life=life, existing=existing):
+    with _one_case(
+        c1_c0=c1_c0, h_c0=h_c0, k1=k1, n_victims=n_victims, cov=cov, life=life, existing=existing
+    ):
         fischer = classify(c1_c0, h_c0)
         steenbergen = classify(
             c1_c0, h_c0, limits="steenbergen", cov=cov, life=life, existing=existing
         )
+        by_victims = None if n_victims is None else classify_by_victims(c1_c0, n_victims)
         life_safety = None if k1 is None else classify_life_safety(k1)
 
     targets = [
@@ -88,6 +98,8 @@ def code_targets(
         _annual("JCSS, ISO 2394", steenbergen, "steenbergen", "consequence"),
         *_eurocode(fischer.consequence_class.item(), h_c0),
     ]
+    if by_victims is not None:
+        targets.append(_annual("ISO 2394, by victims", by_victims, "fischer", "victims"))
     if life_safety is not None:
         targets.append(_annual("ISO 2394, life safety", life_safety, "life-safety"))
     return targets
@@ -146,16 +158,18 @@ def _one_case(**given: object) -> Iterator[None]:
 def _annual(code: str, found: xr.Dataset, cost: str, consequence: str | None = None) -> CodeTarget:
     """`cost` and `consequence` name the limits by which `found` was classified."""
     used = {"cost": LIMITS[cost]} | ({"consequence": LIMITS[consequence]} if consequence else {})
-    classes = {kind: found[f"{kind}_class"].item() for kind in used}
+    classes = {
+        kind: used[kind].class_of(found[used[kind].parameter].values).item() for kind in used
+    }
+    unshifted, classes["cost"] = classes["cost"], found.cost_class.item()
     if outside := [used[kind] for kind in used if classes[kind] == OUTSIDE]:
         reasons = (limits.why_outside(found[limits.parameter].item()) for limits in outside)
         return CodeTarget(code, OUTSIDE, None, 1, "; ".join(reasons))
 
-    limits = LIMITS[cost]
-    remark = f"cost class by {limits.source}"
-    if (unshifted := limits.class_of(found[limits.parameter].values)) != classes["cost"]:
+    remark = f"cost class by {LIMITS[cost].source}"
+    if unshifted != classes["cost"]:
         remark += f", shifted from {unshifted}"
-    class_name = ", ".join(f"{name} {kind}" for kind, name in classes.items())
+    class_name = ", ".join(f"{name.replace('_', ' ')} {kind}" for kind, name in classes.items())
     return CodeTarget(code, class_name, found.beta.item(), 1, remark)
 
 
