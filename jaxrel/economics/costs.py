@@ -1,7 +1,7 @@
 """The expected cost of a design: a sum of named terms, in p, probabilities and parameters."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
@@ -43,11 +43,15 @@ class Costs:
         others = tuple(entry for entry in self.definitions if entry[0] != name)
         return replace(self, definitions=((name, formula(definition)), *others))
 
+    def plus(self, terms: Mapping[str, FormulaLike]) -> "Costs":
+        """With further terms. One that has the name of an earlier one takes its place."""
+        joined = dict(self.terms) | {name: formula(term) for name, term in terms.items()}
+        return replace(self, terms=tuple(joined.items()))
+
     def at_load_rate(self, term: str) -> "Costs":
         """With a term that is due at each load event, and not once a year."""
-        terms = dict(self.terms) | {term: formula("load_rate * risk_of_one_event")}
         defined = self.defining("risk_of_one_event", dict(self.terms)[term])
-        return replace(defined, terms=tuple(terms.items()))
+        return defined.plus({term: "load_rate * risk_of_one_event"})
 
     @cached_property
     def formulas(self) -> tuple[tuple[str, Formula], ...]:

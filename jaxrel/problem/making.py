@@ -7,14 +7,17 @@ from typing import Any
 from jaxrel.economics.costs import READINGS, Costs
 from jaxrel.errors import InputError, located, suggestion
 from jaxrel.formulas import FormulaLike, formula
+from jaxrel.problem import costs_in_time
 from jaxrel.problem.annual import annual_stage
 from jaxrel.problem.checks import check_traceable
 from jaxrel.problem.design import checked_design
+from jaxrel.problem.extra_costs import extra_terms
 from jaxrel.problem.objectives import OBJECTIVES
 from jaxrel.problem.outputs import OUTPUTS
 from jaxrel.problem.problem import Output, Problem
 from jaxrel.problem.solving import optimum_stage
 from jaxrel.problem.stage import Stage
+from jaxrel.problem.visits import read_visits
 from jaxrel.problem.years import deterioration_for
 from jaxrel.reliability.analysis import Analysis
 from jaxrel.reliability.methods import method_named
@@ -22,7 +25,7 @@ from jaxrel.reliability.methods.exact import EXACT
 from jaxrel.reliability.methods.form import FORM
 from jaxrel.reliability.model import Model
 
-OWN_FORMULAS = ("total_cost", "construction_cost", "resistance_left")
+OWN_FORMULAS = ("total_cost", "construction_cost", "resistance_left", *costs_in_time.KEYS)
 
 
 def make_problem(
@@ -33,7 +36,11 @@ def make_problem(
     method: str = "form",
     total_cost: FormulaLike | None = None,
     construction_cost: FormulaLike | None = None,
+    extra_costs: Mapping[str, FormulaLike] | None = None,
     resistance_left: FormulaLike | None = None,
+    repair_cost_in_time: FormulaLike | None = None,
+    failure_cost_in_time: FormulaLike | None = None,
+    visit_years: Any = None,
     design: Mapping[str, Any] | None = None,
     precision: float = 0.01,
     seed: int = 0,
@@ -47,15 +54,25 @@ def make_problem(
         raise InputError(f"objective {objective!r} is unknown. {hint}")
     sought = OBJECTIVES[objective]
     analysis = Analysis(model, method_named(method), precision, seed, thorough)
-    formulas = (total_cost, construction_cost, resistance_left)
+    formulas = (
+        total_cost,
+        construction_cost,
+        resistance_left,
+        repair_cost_in_time,
+        failure_cost_in_time,
+    )
     own = {key: each for key, each in zip(OWN_FORMULAS, formulas, strict=True) if each is not None}
-    for key in sought.refuses:
-        if key in own or (key == "design" and design):
+    extra, visits = extra_terms(extra_costs), read_visits(visit_years, given)
+    refused = [*sought.refuses, *(() if sought.prices_in_time else costs_in_time.KEYS)]
+    for key in refused if sought.costs.terms else [*refused, "extra_costs"]:
+        if key in own or {"design": design, "extra_costs": extra}.get(key):
             raise InputError(
                 f'{key} has no use with objective = "{objective}". Remove one of them.'
             )
 
-    costs, several = _with_own_formulas(sought.costs, own), None
+    costs, several = _with_own_formulas(sought.costs, own).plus(extra), None
+    if "v_obsolescence" in given:
+        costs = costs.defining("omega", "omega_effective")
     if sought.due_at_each_event and counts_events and total_cost is None:
         costs = costs.at_load_rate(sought.due_at_each_event)
     if sought.is_over_years:
@@ -63,14 +80,22 @@ def make_problem(
             raise InputError(f'objective "{objective}" is always by quadrature. Remove method.')
         if design:
             raise InputError(f'objective "{objective}" has the one design parameter p, no design.')
-        if not deterioration_for(given, resistance_left).has_repairs:
+        if not (deterioration_for(given, resistance_left).has_repairs or visits):
+            if repair_cost_in_time is not None:
+                raise InputError(
+                    "repair_cost_in_time is given, but nothing is repaired. Give a loss_rate, a "
+                    "repair_threshold, and a visit_interval or visit_years."
+                )
             costs = costs.defining("repair_cost", 0)
+    costs, priced = costs_in_time.priced_in_time(costs, own, given)
     if design:
         several = checked_design(analysis, costs, design)
         costs = several.costs
         if both := [name for name in several.names if name in given]:
             raise InputError(f"{both[0]} is both under design and a parameter. Remove one.")
-    return Problem(sought, analysis, costs, several, own, given, outputs, counts_events)
+    return Problem(
+        sought, analysis, costs, several, own, given, outputs, counts_events, extra, priced, visits
+    )
 
 
 def _with_own_formulas(costs: Costs, own: Mapping[str, FormulaLike]) -> Costs:

@@ -13,11 +13,15 @@ from jax.typing import ArrayLike
 
 from jaxrel.economics.costs import READINGS, Costs
 from jaxrel.economics.design import Design
+from jaxrel.economics.obsolescence import EFFECTIVE_RATES
 from jaxrel.engine.blocks import Fields
 from jaxrel.errors import InputError
-from jaxrel.formulas import FormulaLike
+from jaxrel.formulas import Formula, FormulaLike
+from jaxrel.problem.costs_in_time import EventCost, PricedLifeCycle
 from jaxrel.problem.stage import Stage
+from jaxrel.problem.visits import with_visits
 from jaxrel.problem.years import deterioration_for, padded_years, with_annual_load
+from jaxrel.quantities import PARAMETERS
 from jaxrel.reliability.ageing.indices import LifeCycle
 from jaxrel.reliability.ageing.survival import Ageing
 from jaxrel.reliability.analysis import Analysis
@@ -43,6 +47,7 @@ class Objective:
         priced_by: For a probability, the parameter at whose value 0 it costs nothing.
         defaults: Of parameters: numbers, or the names of others.
         refuses: The keys of a study that have no use with it.
+        prices_in_time: Whether a study may say what a repair and a failure cost in each year.
     """
 
     name: str
@@ -57,6 +62,7 @@ class Objective:
     priced_by: Mapping[str, str] = field(default_factory=dict)
     defaults: Mapping[str, float | str] = field(default_factory=dict)
     refuses: tuple[str, ...] = ()
+    prices_in_time: bool = False
 
     @property
     def index(self) -> str:
@@ -107,10 +113,13 @@ class Problem:
         analysis: The model and the method.
         costs: The objective's, with the user's own formulas put in.
         design: The design parameters, unless p is the only one.
-        own: The user's total_cost, construction_cost and resistance_left, where they are given.
+        own: The user's formulas, by those of the keys in `making.OWN_FORMULAS` that are given.
         given: The parameters that the user has set, as written. Some switch features on.
         outputs: The names of the outputs of a sweep.
         counts_events: Whether `load_rate` may differ from 1, so that Pf is of one load event.
+        extra: The terms of `costs` that the user has added to the objective's.
+        priced: What the events of a life cost, where that depends on their year or on β.
+        visit_years: The visits, if they are listed and do not come at an interval.
     """
 
     objective: Objective
@@ -121,6 +130,9 @@ class Problem:
     given: Mapping[str, Any]
     outputs: tuple[str, ...]
     counts_events: bool
+    extra: Mapping[str, Formula] = field(default_factory=dict)
+    priced: tuple[EventCost, ...] = ()
+    visit_years: tuple[int, ...] = ()
 
     @property
     def model(self) -> Model:
@@ -131,14 +143,22 @@ class Problem:
         """An objective over the years turns the events into years itself."""
         return self.counts_events and not self.objective.is_over_years
 
+    @property
+    def has_effective_omega(self) -> bool:
+        """Whether the time to obsolescence may be other than exponential."""
+        return "v_obsolescence" in self.given
+
     def ageing(self, life: ArrayLike = 1) -> Ageing:
         """The structure over the years, for any of these lives."""
         model = with_annual_load(self.model) if self.counts_events else self.model
         deterioration = deterioration_for(self.given, self.own.get("resistance_left"))
+        deterioration = with_visits(deterioration, self.visit_years)
         return Ageing(model, deterioration, padded_years(life), self.objective.is_existing)
 
     def evaluator(self, life: ArrayLike = 1) -> BetaEvaluator:
         """What gives the indices that the costs read."""
+        if self.priced:
+            return PricedLifeCycle(self.ageing(life), self.priced)
         return LifeCycle(self.ageing(life)) if self.objective.is_over_years else self.analysis
 
     @property
@@ -159,11 +179,16 @@ class Problem:
         return tuple(name for name in names if name not in sought)
 
     @property
-    def defaults(self) -> dict[str, float | str]:
-        """They come before the defaults in `quantities`."""
+    def defaults(self) -> dict[str, Any]:
+        """Numbers, expressions and functions. They come before the defaults in `quantities`."""
         of_ageing = self.ageing().defaults if self.objective.is_over_years else {}
         of_formulas = {**defaults(self.model), **self.costs.defaults, **of_ageing}
-        return {**of_formulas, **self.objective.defaults}
+        for each in self.priced:
+            of_formulas |= each.cost.defaults
+        derived: dict[str, Any] = dict(EFFECTIVE_RATES)
+        if self.has_effective_omega:
+            derived["k1"] = str(PARAMETERS["k1"].default).replace("omega", "omega_effective_s")
+        return {**derived, **of_formulas, **self.objective.defaults}
 
     def extreme_designs(self, fields: Fields) -> list[dict[str, np.ndarray]]:
         """Where the model's numbers are checked before a run."""
@@ -178,6 +203,8 @@ class Problem:
         costs = self.costs
         for reading, price in () if "total_cost" in self.own else self.objective.priced_by.items():
             is_fixed = {price, READINGS[reading]}.isdisjoint(moving)
-            if price in costs.parameters and is_fixed and not fields[price].any():
+            has_other_price = any(reading in term.names for term in self.extra.values())
+            is_free = price in costs.parameters and not (has_other_price or fields[price].any())
+            if is_fixed and is_free:
                 costs = costs.defining(reading, 0)
         return costs

@@ -29,7 +29,9 @@ def resolve(
             raise InputError(f"{path[0]} is derived in more than 50 steps.")
         if name in found:
             return
-        entry = study.parameters.get(name) or _default(study, name, defaults)
+        entry = study.parameters.get(name)
+        if entry is None or _is_stored_default(name, entry, defaults):
+            entry = _default(study, name, defaults)
         if entry is None:
             missing.append(path)
             return
@@ -48,6 +50,11 @@ def resolve(
         with study.located():
             raise InputError(_why_missing(study, missing))
     return found
+
+
+def _is_stored_default(name: str, entry: Given, defaults: Mapping[str, float | str]) -> bool:
+    """A result's study has K1's formula written in, which must yield once ω is not the rate."""
+    return name == "k1" and name in defaults and entry.written == PARAMETERS[name].default
 
 
 def _default(study: Study, name: str, defaults: Mapping[str, float | str]) -> Given | None:

@@ -11,9 +11,11 @@ import numpy as np
 import tomli_w
 from pydantic import Field, StrictBool, StrictFloat, StrictInt, StrictStr
 
+from jaxrel.economics.obsolescence import EFFECTIVE_RATES
 from jaxrel.errors import InputError, located, suggestion
 from jaxrel.files.validation import Keys, Names, check_nesting
 from jaxrel.formulas import Formula, formula
+from jaxrel.problem.extra_costs import extra_terms
 from jaxrel.problem.making import OWN_FORMULAS, make_problem
 from jaxrel.problem.problem import Problem
 from jaxrel.quantities import PARAMETERS
@@ -32,7 +34,11 @@ class Settings(Keys):
     gradients: Names = ()
     total_cost: Any = None
     construction_cost: Any = None
+    extra_costs: Any = None
     resistance_left: Any = None
+    repair_cost_in_time: Any = None
+    failure_cost_in_time: Any = None
+    visit_years: Any = None
     design: dict[str, Any] | None = None
     precision: StrictFloat = Field(0.01, ge=1e-3, le=0.2)
     seed: StrictInt = Field(0, ge=0, lt=2**32)
@@ -72,7 +78,11 @@ class Study:
         keys = self.settings.model_dump(exclude_none=True)
         keys["model"] = written_model(self.model)
         # Each on one line: as tables the ranges would come last, and the axes change places.
-        lines = (_line(k, without_functions(entry.written)) for k, entry in self.parameters.items())
+        lines = (
+            _line(name, without_functions(entry.written))
+            for name, entry in self.parameters.items()
+            if entry.written is not EFFECTIVE_RATES.get(name)  # these are worked out anew
+        )
         return "\n".join([tomli_w.dumps(without_functions(keys)), "[parameters]", *lines, ""])
 
 
@@ -92,6 +102,7 @@ def read_study(
     """
     check_nesting(changes)
     keys = {key: value for key, value in document.keys.items() if key != "parameters"}
+    changes = _with_terms_gathered(changes, keys.get("extra_costs"))
     changed_keys = {key: value for key, value in changes.items() if key in KEYS}
     changed = {k.removeprefix("parameters."): v for k, v in changes.items() if k not in KEYS}
     keys |= {key: value for key, value in changed_keys.items() if value is not None}
@@ -126,6 +137,17 @@ def read_study(
         columns = {name: column for name, column in columns.items() if name not in changed}
         parameters = columns | {k: entry for k, entry in parameters.items() if k not in columns}
     return Study(document.name, model, settings, parameters)
+
+
+def _with_terms_gathered(changes: Mapping[str, Any], written: Any) -> dict[str, Any]:
+    """A change of `extra_costs.NAME` sets that one term, and leaves the others."""
+    prefix = "extra_costs."
+    terms = {k.removeprefix(prefix): v for k, v in changes.items() if k.startswith(prefix)}
+    others = {k: v for k, v in changes.items() if not k.startswith(prefix)}
+    table = others.get("extra_costs", written) or {}
+    if terms and isinstance(table, Mapping):  # what is no table is refused later
+        others["extra_costs"] = {**table, **terms}
+    return others
 
 
 def keywords_given(
@@ -165,6 +187,8 @@ def _names_read(settings: Settings, parameters: Mapping[str, Given]) -> Iterator
         if (source := getattr(settings, key)) is not None:
             with located(key):
                 yield from formula(source).names
+    for term in extra_terms(settings.extra_costs).values():
+        yield from term.names
     for entry in parameters.values():
         if isinstance(entry.value, Formula):
             yield from entry.value.names
@@ -173,7 +197,7 @@ def _names_read(settings: Settings, parameters: Mapping[str, Given]) -> Iterator
 def without_functions(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: without_functions(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | range):
         return [without_functions(item) for item in value]
     if callable(value):
         return {_PYTHON: getattr(value, "__qualname__", type(value).__name__)}

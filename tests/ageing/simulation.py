@@ -27,7 +27,7 @@ class Lives(NamedTuple):
         return np.exp(-gamma * np.arange(1, len(events) + 1)) @ events
 
 
-def simulate(p, life, age=0, renewed=False, repairs=False, count=400_000):
+def simulate(p, life, age=0, renewed=False, repairs=False, visits=None, count=400_000):
     random = np.random.default_rng(1)
 
     def lognormal(mean, cov):
@@ -45,7 +45,8 @@ def simulate(p, life, age=0, renewed=False, repairs=False, count=400_000):
         load *= (1 + CASE["load_trend"]) ** (year - 1)
         failing = standing & (resistance * (1 - loss) < permanent + load)
         standing = standing & ~failing
-        is_visited = repairs and year % REPAIRS["visit_interval"] == 0 and year < age + life
+        is_in_plan = year in visits if visits else year % REPAIRS["visit_interval"] == 0
+        is_visited = repairs and is_in_plan and year < age + life
         restored = standing & is_visited & (loss > REPAIRS["repair_threshold"])
         worn_for[restored] = 0
         if year > age:

@@ -7,16 +7,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxrel.compiling import compiled
 from jaxrel.economics.costs import Costs
 from jaxrel.engine.batches import Results
+from jaxrel.engine.blocks import Fields
+from jaxrel.engine.grid import Execution, Grid
 from jaxrel.engine.inverse import design_map
 from jaxrel.engine.maps import optimum_map, reliability_map
 from jaxrel.formulas import Values
+from jaxrel.numerics import normal
+from jaxrel.numerics.roots import value_and_slope
 from jaxrel.problem.objectives.serviceability import SERVICEABILITY
 from jaxrel.problem.problem import Problem
 from jaxrel.problem.stage import Job, Stage, joint_status
+from jaxrel.reliability.analysis import Analysis
 from jaxrel.standards.periods import event_index
 from jaxrel.status import Status
+
+_Tangent = tuple[np.ndarray, np.ndarray]  # β and ∂β/∂p
 
 
 def _stage(problem: Problem) -> Stage:
@@ -25,22 +33,22 @@ def _stage(problem: Problem) -> Stage:
     agreement = 3 * analysis.precision if analysis.is_sampled else 1e-4
 
     def compute(job: Job) -> Results:
-        grid, load_rate = job.grid, job.grid.fields.get("load_rate", 1)
+        grid = job.grid
         if problem.counts_events:  # the given index is annual, as the codes' are
-            of_one_event = event_index(grid.fields["beta_given"], load_rate)
+            of_one_event = event_index(grid.fields["beta_given"], grid.fields["load_rate"])
             grid = grid.adding("beta_given", of_one_event, ["beta_given", "load_rate"])
         beta = grid.fields["beta_given"]
         design = design_map(analysis, grid, "beta_given", job.execution)
         grid = grid.adding("p", design["p"], ["beta_given", *problem.curve_parameters])
-        slope = reliability_map(analysis, grid, job.execution, gradients=("p",))["dbeta_d_p"]
-        pf_slope = -np.exp(-(beta**2) / 2) / np.sqrt(2 * np.pi) * slope * load_rate
-        cf_c0 = (
-            _price_of_safety(costs, grid.only(["p", *others])) * grid.fields["gamma"] / -pf_slope
-        )
+        curves = [_reading(analysis, grid, ratio, job.execution) for ratio in costs.ratios]
+        curves[0] = beta, curves[0][1]  # as it was asked for, without the root finder's error
+        with jax.enable_x64():
+            cf_c0 = np.asarray(_stationary_at(costs, grid.only(["p", *others]), curves))
 
         # That makes the cost stationary there. It may still be least elsewhere.
         best = optimum_map(analysis, costs, grid.adding("cf_c0", cf_c0), job.execution)
         is_optimal = (np.abs(best["beta_opt"] - beta) < agreement) & (design["status"] == Status.OK)
+        is_optimal = is_optimal & (cf_c0 >= 0)  # else the other terms alone call for a higher β
         status = joint_status(joint_status(design["status"], best["status"]), _unless(is_optimal))
         found = {"cf_c0": cf_c0, "p_opt": design["p"], "cost_opt": best["cost_opt"]}
         return {k: np.where(is_optimal, v, np.nan) for k, v in found.items()} | {"status": status}
@@ -53,15 +61,28 @@ def _unless(is_optimal: np.ndarray) -> np.ndarray:
     return np.where(is_optimal, Status.OK, Status.UNREACHABLE)
 
 
-def _price_of_safety(costs: Costs, fields: dict[str, np.ndarray]) -> np.ndarray:
-    """∂T/∂p without the risk."""
+def _reading(analysis: Analysis, grid: Grid, ratio: str | None, execution: Execution) -> _Tangent:
+    """β at p over the parameter `ratio`, and its slope in p."""
+    divisor = grid.fields[ratio] if ratio else 1
+    if ratio:
+        grid = grid.adding("p", grid.fields["p"] / divisor, ["p", ratio])
+    found = reliability_map(analysis, grid, execution, gradients=("p",))
+    return found["beta"], found["dbeta_d_p"] / divisor
 
-    def price(*arguments: Array) -> Array:
-        values: Values = dict(zip(fields, arguments, strict=True)) | {"cf_c0": 0.0}
-        return jnp.asarray(jax.grad(costs.without_risk)(values)["p"])
 
-    with jax.enable_x64():
-        return np.asarray(jax.jit(jnp.vectorize(price))(*fields.values()))
+@compiled("costs")
+def _stationary_at(costs: Costs, fields: Fields, curves: list[_Tangent]) -> Array:
+    """The C_F/C0 at which ∂T/∂p is 0. That slope is linear in it."""
+
+    def slope(cf_c0: Array) -> Array:
+        def cost(change: Array) -> Array:
+            design: Values = {**fields, "p": fields["p"] + change, "cf_c0": cf_c0}
+            return costs.total(design, [normal.cdf(-beta - rise * change) for beta, rise in curves])
+
+        return value_and_slope(cost, jnp.zeros(()))[1]
+
+    without_failure, per_unit = value_and_slope(slope, jnp.zeros(()))
+    return -without_failure / per_unit
 
 
 IMPLIED_COST = replace(

@@ -20,4 +20,6 @@ def failure(construction: Array, importance: Array, pf_discounted: Array) -> Arr
 
 
 _COSTS = Costs.summing(cost_construction="construction", cost_repair=repairs, cost_failure=failure)
-LIFE_CYCLE = Objective("life-cycle", replace(_COSTS, found_together=OVER_TIME), is_over_years=True)
+LIFE_CYCLE = Objective(
+    "life-cycle", replace(_COSTS, found_together=OVER_TIME), is_over_years=True, prices_in_time=True
+)

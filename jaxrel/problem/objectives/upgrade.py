@@ -4,17 +4,20 @@ from dataclasses import replace
 from functools import reduce
 from typing import Any
 
+import jax
 import numpy as np
 import scipy
 
 from jaxrel.economics.costs import Costs
-from jaxrel.engine.batches import Results
-from jaxrel.engine.blocks import Block
+from jaxrel.engine.batches import Results, in_batches, kernel, take
+from jaxrel.engine.blocks import Block, Fields
 from jaxrel.engine.grid import map_blocks
 from jaxrel.engine.interpolator import BetaInterpolator, curve_names, is_shared
 from jaxrel.engine.inverse import find_root
 from jaxrel.engine.maps import index_map, optimum_map
 from jaxrel.errors import InputError
+from jaxrel.formulas import Values
+from jaxrel.problem.extra_costs import only_extra
 from jaxrel.problem.objectives.life_cycle import OVER_TIME
 from jaxrel.problem.problem import Objective, Problem
 from jaxrel.problem.stage import Job, Stage, has_values, joint_status
@@ -49,15 +52,23 @@ def _decision(problem: Problem) -> Stage:
     for name, as_stored in {"p_min": "p0", "visit_interval": None}.items():
         if name in problem.given and problem.given[name] != as_stored:
             raise InputError(f'objective "upgrade" begins at p0 and has no repairs. Remove {name}.')
+    if problem.visit_years:
+        raise InputError('objective "upgrade" has no repairs. Remove visit_years.')
+    for name, term in problem.extra.items():
+        if "p0" in term.names:
+            raise InputError(
+                f"extra_costs.{name.removeprefix('cost_')} reads p0. It counts for keeping too, "
+                "with p0 as p, so write it in p. What only strengthening costs is upgrade_cost."
+            )
+    extra = only_extra(problem.costs, problem.extra)
 
     def compute(job: Job) -> Results:
         fields, renewed = job.grid.fields, LifeCycle(problem.ageing(job.whole["life"]))
         kept = LifeCycle(replace(renewed.ageing, is_renewed=False))
         as_it_is = index_map(kept, job.grid.adding("p", fields["p0"], ["p0"]), job.execution)
         beta_keep = resolved(as_it_is["beta"][..., _ANNUAL])
-        discounted = scipy.special.ndtr(-as_it_is["beta"][..., _DISCOUNTED])
-        cost_keep = risk(fields["p0"], discounted, fields["c1_c0"], fields["h_c0"])
-        limit = _economic_limit(kept, renewed, job)
+        cost_keep = _running_cost(extra, {**fields, "p": fields["p0"]}, as_it_is["beta"])
+        limit = _economic_limit(kept, renewed, extra, job)
 
         floor = np.array(-np.inf)
         for name in _FLOORS:
@@ -79,43 +90,66 @@ def _decision(problem: Problem) -> Stage:
     return Stage((), compute, ["decision", "beta_keep", "cost_keep", "beta_keep_limit"])
 
 
-def _economic_limit(kept: LifeCycle, renewed: LifeCycle, job: Job) -> Results:
+def _running_cost(extra: Costs, values: Fields, indices: np.ndarray) -> np.ndarray:
+    """All but the works: the risk, and the study's own terms. `indices` has the readings last."""
+    probabilities = np.moveaxis(scipy.special.ndtr(-indices), -1, 0)
+    cost = risk(values["p"], probabilities[_DISCOUNTED], values["c1_c0"], values["h_c0"])
+    if not extra.terms:
+        return np.asarray(cost)
+    read = {name: values[name] for name in extra.parameters}
+    read |= dict(zip(extra.readings, probabilities, strict=True))
+    arrays = np.broadcast_arrays(*read.values())
+    columns = dict(zip(read, map(np.ravel, arrays), strict=True))
+    with jax.enable_x64():
+        added = in_batches(lambda rows: _sum_of(extra, take(columns, rows)), arrays[0].size, 4096)
+    return np.asarray(cost + np.reshape(added, arrays[0].shape))
+
+
+@kernel("costs")
+def _sum_of(costs: Costs, columns: Values) -> jax.Array:
+    return jax.vmap(lambda cell: costs.total(cell, [cell[k] for k in costs.readings]))(columns)
+
+
+def _economic_limit(kept: LifeCycle, renewed: LifeCycle, extra: Costs, job: Job) -> Results:
     """The annual β of the p0 at which keeping and strengthening cost the same.
 
     It is −∞ where keeping is the cheaper even at the lower of p0 and 1.
     """
     grid = from_low_p(job.grid)
     # But for a constant, the cost of strengthening is the same from every p0.
-    from_nothing = _COSTS.defining("p0", 0).defining("upgrade_cost", 0)
+    from_nothing = _COSTS.plus(dict(extra.terms)).defining("p0", 0).defining("upgrade_cost", 0)
     best = optimum_map(renewed, from_nothing, grid, job.execution)
-    own = ("p_min", "p_max", "c1_c0", "h_c0", "upgrade_cost")
+    own = sorted({"p_min", "p_max", "c1_c0", "h_c0", "upgrade_cost", *extra.parameters} - {"p"})
     names = {*curve_names(kept), *own}
     interpolates = is_shared(kept, grid, names)
 
     def solve(block: Block) -> Results:
         every = np.arange(block.cells)
-        columns = block.per_cell((*own, "best_p", "best_cost")).values()
-        p_min, p_max, c1, h, fixed, best_p, best_cost = np.broadcast_arrays(*columns, every)[:-1]
+        columns = block.per_cell((*own, "best_p", "best_cost"))
+        columns = {name: np.broadcast_to(column, block.cells) for name, column in columns.items()}
         as_kept, as_renewed = (
             BetaInterpolator(s, block, interpolates=interpolates) for s in (kept, renewed)
         )
 
-        def risk_of(interpolator: BetaInterpolator, cells: np.ndarray, p: np.ndarray) -> np.ndarray:
-            discounted = scipy.special.ndtr(-interpolator.read(cells, p)[0][:, _DISCOUNTED])
-            return np.asarray(risk(p, discounted, c1[cells], h[cells]))
-
         def saving(cells: np.ndarray, p0: np.ndarray) -> np.ndarray:
             """Of keeping, as a logarithm. Past the best p, all that is left to do is to restore."""
-            up = best_cost[cells] + strengthening(0, p0, c1[cells], fixed[cells])
-            is_past = p0 > best_p[cells]
-            up[is_past] = fixed[cells][is_past] + risk_of(as_renewed, cells[is_past], p0[is_past])
-            return np.asarray(np.log(up / risk_of(as_kept, cells, p0)))
+            case = take(columns, cells) | {"p": p0}
+            up = case["best_cost"] + strengthening(0, p0, case["c1_c0"], case["upgrade_cost"])
+            if (is_past := p0 > case["best_p"]).any():
+                indices = as_renewed.read(cells[is_past], p0[is_past])[0]
+                restored = _running_cost(extra, take(case, is_past), indices)
+                up[is_past] = case["upgrade_cost"][is_past] + restored
+            indices = as_kept.read(cells, p0)[0]
+            # What keeping costs even without risk is taken off both, or it would blunt the ratio.
+            certain = _running_cost(extra, case, np.full_like(indices, np.inf))
+            keep = _running_cost(extra, case, indices)
+            return np.asarray(np.log((up - certain).clip(0) / (keep - certain)))
 
-        root = find_root(saving, p_min, p_max, _TOLERANCE)
+        root = find_root(saving, columns["p_min"], columns["p_max"], _TOLERANCE)
         beta = resolved(as_kept.read(every, root["p"])[0][:, _ANNUAL])
         beta[root["status"] == Status.AT_BOUND] = -np.inf
         beta[root["status"] == Status.UNREACHABLE] = np.inf
-        is_known = ~np.isnan(beta) & ~np.isnan(best_cost)
+        is_known = ~np.isnan(beta) & ~np.isnan(columns["best_cost"])
         status = np.where(is_known, Status.OK, Status.IMPRECISE).astype(np.int8)
         return {"beta": np.where(is_known, beta, np.nan), "status": status}
 

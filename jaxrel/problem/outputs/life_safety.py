@@ -40,11 +40,12 @@ _TARGET = ("p_target", "beta_target", "pf_target")
 LIFE_QUALITY = replace(Costs.summing(price="k1 * p", risk="pf"), rightmost=True)
 
 
-def life_quality_with(costs: Costs) -> Costs:
+def life_quality_with(problem: Problem) -> Costs:
     """For a cost of construction that is not linear in p: its slope takes the place of C1 in K1."""
-    price = "construction * c0 * (gamma_s + omega) / (swtp * n_f)"
+    omega = "omega_effective_s" if problem.has_effective_omega else "omega"
+    price = f"construction * c0 * (gamma_s + {omega}) / (swtp * n_f)"
     criterion = Costs.summing(price=price, risk="pf")
-    return replace(criterion, definitions=costs.definitions, rightmost=True)
+    return replace(criterion, definitions=problem.costs.definitions, rightmost=True)
 
 
 def individual_risk(p_m: Any, p_death: Any) -> Any:
@@ -82,7 +83,7 @@ class _Limit(NamedTuple):
 def _stage(problem: Problem) -> Stage:
     criterion = LIFE_QUALITY
     if "construction_cost" in problem.own and "k1" not in problem.given:
-        criterion = life_quality_with(problem.costs)
+        criterion = life_quality_with(problem)
     if problem.counts_events:
         criterion = criterion.at_load_rate("risk")
     floors = [rule for switch, rule in _FLOORS.items() if switch in problem.given]

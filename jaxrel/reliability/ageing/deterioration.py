@@ -13,6 +13,7 @@ from jaxrel.numerics.roots import value_and_slope
 from jaxrel.probability.families.lognormal import log_std
 
 _NEVER = 1e9  # years; finite, so that the arithmetic on cycles gives no NaN
+_MARGIN = 1e-9  # keeps a loss that is exactly at the threshold from passing it by rounding
 
 
 class Wear(NamedTuple):
@@ -21,9 +22,14 @@ class Wear(NamedTuple):
     rate: Float[Array, "*structure"]
     cycle: Float[Array, "*structure"]
     log_weight: Float[Array, "*structure"]  # 0, but with a derivative: see `_keeping_its_due_date`
+    # With listed visits, in place of the cycle: the year of its last repair after each, or 0.
+    last_repairs: Float[Array, "*structure visit"] | None = None
 
     def years_into_cycle(self, age: Array) -> Array:
-        """The remainder of whole years; the half keeps rounding from changing it."""
+        """Whole years since the last repair; the half keeps rounding from changing them."""
+        if self.last_repairs is not None:
+            is_past = self.last_repairs < jnp.expand_dims(age, -1) + 0.5
+            return age - jnp.where(is_past, self.last_repairs, 0).max(axis=-1)
         return age - self.cycle * jnp.floor((age + 0.5) / self.cycle)
 
     def is_due(self, age: Array) -> Array:
@@ -34,18 +40,21 @@ class Wear(NamedTuple):
 class Deterioration:
     """The loss is K·(years since the last repair − protected_years)^B, with K lognormal.
 
-    A visit every `visit_interval` years restores a structure whose loss is past the threshold.
+    A visit restores a structure whose loss is past the threshold. There is one in each of the
+    `visit_years`, which count from construction, or else one every `visit_interval` years.
     """
 
     has_loss: bool = False
     has_repairs: bool = False
     resistance_left: Formula = formula("1 - loss")  # noqa: RUF009 - frozen
+    visit_years: tuple[int, ...] = ()
 
     @property
     def parameters(self) -> tuple[str, ...]:
         law = (name for name in self.resistance_left.names if name != "loss")
         loss = ("loss_rate", "v_k", "loss_exponent", "protected_years", *law) * self.has_loss
-        return (*loss, *("visit_interval", "repair_threshold") * self.has_repairs)
+        visits = () if self.visit_years else ("visit_interval",)
+        return (*loss, *(*visits, "repair_threshold") * self.has_repairs)
 
     def wear(self, values: Values, u: Array) -> Wear:
         """The wear of the structures whose K has the standard normal value u."""
@@ -59,10 +68,12 @@ class Deterioration:
 
         to_threshold = (values["repair_threshold"] / rate) ** (1 / values["loss_exponent"])
         due = lax.stop_gradient(jnp.minimum(values["protected_years"] + to_threshold, _NEVER))
-        # The margin keeps a loss that is exactly at the threshold from passing it by rounding.
-        cycle = (jnp.floor(due / values["visit_interval"] + 1e-9) + 1) * values["visit_interval"]
         moved, log_weight = _keeping_its_due_date(values, u, due)
-        return Wear(jnp.exp(sigma * (moved - sigma / 2)) * values["loss_rate"], cycle, log_weight)
+        rate = jnp.exp(sigma * (moved - sigma / 2)) * values["loss_rate"]
+        if self.visit_years:
+            return Wear(rate, never, log_weight, _last_repairs(self.visit_years, due))
+        visits_passed = jnp.floor(due / values["visit_interval"] + _MARGIN)
+        return Wear(rate, (visits_passed + 1) * values["visit_interval"], log_weight)
 
     def share_left(self, values: Values, rate: Array, since_repair: Array) -> Array:
         if not self.has_loss:
@@ -70,6 +81,17 @@ class Deterioration:
         exposed = since_repair - values["protected_years"]
         growth = jnp.exp(values["loss_exponent"] * jnp.log(jnp.where(exposed > 0, exposed, 1)))
         return self.resistance_left({**values, "loss": jnp.where(exposed > 0, rate * growth, 0)})
+
+
+def _last_repairs(visit_years: tuple[int, ...], due: Array) -> Array:
+    """Of structures whose loss reaches the threshold `due` years after each repair."""
+
+    def visit(last: Array, year: Array) -> tuple[Array, Array]:
+        last = jnp.where(year - last > due + _MARGIN, year, last)
+        return last, last
+
+    after_each = lax.scan(visit, jnp.zeros_like(due), jnp.array(visit_years, float))[1]
+    return jnp.moveaxis(after_each, 0, -1)
 
 
 def _keeping_its_due_date(values: Values, u: Array, due: Array) -> tuple[Array, Array]:

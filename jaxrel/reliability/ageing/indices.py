@@ -47,7 +47,11 @@ class _OverTime(ABC):
 
     def misfits(self, first: History, second: History, values: Values) -> Array:
         one, other = self._of_both(first, second, values).reshape(2, -1)[:, :3]
-        return disagreement(one, other, first.standing[_last_year(values)])
+        return disagreement(one, other, self.standing_at_end(first, values))
+
+    @staticmethod
+    def standing_at_end(history: History, values: Values) -> Array:
+        return history.standing[_last_year(values)]
 
     def _of_both(self, first: History, second: History, values: Values) -> Array:
         both = History(*map(jnp.stack, zip(first, second, strict=True)))
@@ -87,6 +91,11 @@ def _last_year(values: Values) -> Array:
     return jnp.ceil(values["life"]).astype(int) - 1
 
 
+def years_lived(history: History, values: Values) -> Array:
+    """From now to the end of each year, or of the life if that comes first."""
+    return jnp.minimum(jnp.arange(1, history.failing.size + 1), values["life"])
+
+
 def _while_lived(indices: Array, values: Values, after: float = LARGEST_INDEX + 1) -> Array:
     """After the end of the life, nothing fails."""
     return jnp.where(jnp.arange(indices.size) <= _last_year(values), indices, after)
@@ -110,15 +119,17 @@ class LifeCycle(_OverTime):
     repairs, as odds, since it can pass 1.
     """
 
-    noise = (_KINKED, _SMOOTH, _SMOOTH, _SMOOTH)
+    @property
+    def noise(self) -> tuple[float, ...]:
+        return _KINKED, _SMOOTH, _SMOOTH, _SMOOTH
 
     @property
     def parameters(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys((*self.ageing.parameters, "gamma")))
 
     def indices(self, history: History, values: Values) -> Array:
-        years = jnp.minimum(jnp.arange(1, history.failing.size + 1), values["life"])
-        discount, standing = jnp.exp(-years * values["gamma"]), history.standing[_last_year(values)]
+        years, standing = years_lived(history, values), self.standing_at_end(history, values)
+        discount = jnp.exp(-years * values["gamma"])
         failures, repairs = history.failing @ discount, history.repaired @ discount
         of_life = jnp.array(
             [[history.failing.sum(), failures, repairs], [standing, 1 - failures, 1]]

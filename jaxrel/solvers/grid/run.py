@@ -37,7 +37,11 @@ def sweep(
     design: Mapping[str, Any] | None = None,
     total_cost: FormulaLike | None = None,
     construction_cost: FormulaLike | None = None,
+    extra_costs: Mapping[str, FormulaLike] | None = None,
     resistance_left: FormulaLike | None = None,
+    repair_cost_in_time: FormulaLike | None = None,
+    failure_cost_in_time: FormulaLike | None = None,
+    visit_years: Sequence[int] | None = None,
     precision: float | None = None,
     seed: int | None = None,
     thorough: bool | None = None,
@@ -67,7 +71,11 @@ def sweep(
         design: Design parameters in place of p, each as `(lower, upper)` or `{"values": [...]}`.
         total_cost: An expression or a function in `pf`, in place of the objective's sum.
         construction_cost: The same in place of 1 + c1_c0·p.
+        extra_costs: Further terms of the sum, by name. Each is an expression or a function.
         resistance_left: Over the years, the share that a `loss` leaves, in place of 1 − loss.
+        repair_cost_in_time: Of "life-cycle": what a repair costs, in `year` and `beta`.
+        failure_cost_in_time: The same for a failure.
+        visit_years: The years of the visits since construction, in place of `visit_interval`.
         precision: Of sampling: the coefficient of variation of Pf, by default 0.01.
         seed: Of sampling.
         thorough: Whether every design point gets the full search.
@@ -111,7 +119,11 @@ def run(
     design: Mapping[str, Any] | None = None,
     total_cost: FormulaLike | None = None,
     construction_cost: FormulaLike | None = None,
+    extra_costs: Mapping[str, FormulaLike] | None = None,
     resistance_left: FormulaLike | None = None,
+    repair_cost_in_time: FormulaLike | None = None,
+    failure_cost_in_time: FormulaLike | None = None,
+    visit_years: Sequence[int] | None = None,
     precision: float | None = None,
     seed: int | None = None,
     thorough: bool | None = None,

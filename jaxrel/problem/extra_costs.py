@@ -1,0 +1,36 @@
+"""The terms that a study adds to its objective's sum. Each becomes the result `cost_NAME`."""
+
+from collections.abc import Mapping
+
+from jaxrel.economics.costs import Costs
+from jaxrel.errors import InputError, located
+from jaxrel.formulas import Formula, FormulaLike, formula
+from jaxrel.problem.checks import check_traceable
+from jaxrel.quantities import PARAMETERS, RESULTS
+
+
+def extra_terms(table: Mapping[str, FormulaLike] | None) -> dict[str, Formula]:
+    """The terms of a table `[extra_costs]`, by the names of their results."""
+    if not isinstance(table, Mapping | None):
+        raise InputError('extra_costs must be a table of terms, as in { upkeep = "0.01 * p" }.')
+    terms = {}
+    for name, source in (table or {}).items():
+        with located(f"extra_costs.{name}"):
+            result = _result_name(name)
+            check_traceable(term := formula(source))
+        terms[result] = term
+    return terms
+
+
+def _result_name(name: object) -> str:
+    if not (isinstance(name, str) and name.isidentifier()):
+        raise InputError("a term's name has letters, digits and _ only, as in upkeep.")
+    result = f"cost_{name}"
+    if result in (*RESULTS, *PARAMETERS, "cost_total") or result.endswith(("_opt", "_given")):
+        raise InputError(f"{result} has a meaning of its own in a result. Rename the term.")
+    return result
+
+
+def only_extra(costs: Costs, terms: Mapping[str, Formula]) -> Costs:
+    """What those terms come to, with the definitions and the probabilities of the whole sum."""
+    return Costs(tuple(terms.items()), costs.definitions, found_together=costs.found_together)
