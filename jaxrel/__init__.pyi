@@ -7,6 +7,7 @@ from .errors import JaxrelWarning as JaxrelWarning
 from .files.results import open_result as open_result
 from .files.results import save as save
 from .reliability.design_points.first_order import DesignPoint as DesignPoint
+from .reliability.library import library as library
 from .reliability.model import Model as Model
 from .reliability.variable import Variable as Variable
 from .reports.reproduction.run import reproduce as reproduce

@@ -19,7 +19,7 @@ class Interval(NamedTuple):
 
 RISING = {"add", "add_any", "min", "max", "copy", "convert_element_type", "stop_gradient"}
 RISING |= {"exp", "exp2", "expm1", "log", "log1p", "sqrt", "cbrt"}
-RISING |= {"asinh", "atan", "erf", "logistic", "sinh", "tanh"}
+RISING |= {"asinh", "atan", "erf", "erf_inv", "logistic", "sinh", "tanh"}
 FALLING = frozenset({"neg", "rsqrt", "erfc"})
 COMPARISONS = frozenset({"eq", "ne", "lt", "le", "gt", "ge"})
 STAIRS = frozenset({"floor", "ceil", "round", "sign"})
@@ -48,6 +48,9 @@ def bounds(name: str, function: Callable[..., Array], exponent: int | None, *ope
     if name in ("sin", "cos"):  # between two points they bend by less than this
         bend = (uppers[0] - lowers[0]) ** 2 / 8
         return Interval(jnp.maximum(lower - bend, -1), jnp.minimum(upper + bend, 1))
+    if name == "tan":  # it rises from one pole to the next
+        has_pole = (uppers[0] - lowers[0] >= jnp.pi) | (function(*lowers) > function(*uppers))
+        return Interval(jnp.where(has_pole, -jnp.inf, lower), jnp.where(has_pole, jnp.inf, upper))
     if name not in ("div", "pow", "integer_pow", "square", "abs"):
         return Interval(jnp.full_like(lower, -jnp.inf), jnp.full_like(upper, jnp.inf))
     base = 1 if name == "div" else 0

@@ -224,10 +224,7 @@ def nataf_factor(model: Model, values: Values) -> Array:
 
     @cache  # pairs of like variables, as in a frame, share one solve
     def solve(first: Variable, second: Variable, rho: Formula) -> Array:
-        is_closed = all(
-            each.dist in ("normal", "lognormal") and "maximum_of" not in dict(each.numbers)
-            for each in (first, second)
-        )
+        is_closed = {first.family, second.family} <= {"normal", "lognormal"}
         in_normal_space = lognormal_correlation if is_closed else normal_correlation
         return in_normal_space(marginal_of(first, values), marginal_of(second, values), rho(values))
 

@@ -22,7 +22,7 @@ from jaxrel.quantities import PARAMETERS
 from jaxrel.reliability.model import Model
 from jaxrel.study.cases import read_case_table
 from jaxrel.study.given import Given, given
-from jaxrel.study.models import read_model, written_model
+from jaxrel.study.models import read_model, with_fractiles, written_model
 from jaxrel.study.sources import Document
 
 
@@ -107,6 +107,7 @@ def read_study(
     changed = {k.removeprefix("parameters."): v for k, v in changes.items() if k not in KEYS}
     keys |= {key: value for key, value in changed_keys.items() if value is not None}
     written = document.keys.get("parameters", {})
+    folder = document.folder if changed_keys.get("model") is None else Path()
     prefix = f"{document.name}: " if document.name else ""
 
     with named_in_errors(document.name):
@@ -115,7 +116,7 @@ def read_study(
         written = {name: value for name, value in written.items() if name not in changed}
         _check_keys(keys, written)
         cases = keys.pop("cases", None)
-        model = read_model(keys.pop("model", "lognormal"))
+        model = read_model(keys.pop("model", "lognormal"), folder)
         settings = Settings.read(keys)
 
     # A change keeps its parameter's place among the axes.
@@ -124,6 +125,7 @@ def read_study(
         **{k: given(k, value, f"{prefix}parameters.{k}") for k, value in written.items()},
         **{k: given(k, value, place.format(k)) for k, value in changed.items()},
     }
+    parameters = with_fractiles(parameters, model)
     if cases is not None:
         is_passed = changed_keys.get("cases") is not None
         with named_in_errors(document.name):
