@@ -67,12 +67,15 @@ def checked_design(analysis: Analysis, costs: Costs, table: Mapping[str, Any]) -
         raise InputError('design needs second derivatives. Use a method other than "sampling".')
     if "p" not in names:
         if "p" in costs.parameters:
-            raise InputError(f"design needs a construction_cost in terms of {', '.join(names)}.")
+            raise InputError(
+                f"design needs a construction_cost in terms of {', '.join(names)}, "
+                "and no cost may read p."
+            )
         # Serviceability is the limit state at p / sls_ratio, so without p there is none.
         terms = tuple(term for term in costs.terms if term[0] != "cost_repair")
         costs = replace(costs, terms=terms)
         if "pf_sls" in costs.readings:
-            raise InputError("total_cost reads pf_sls, which needs a design parameter named p.")
+            raise InputError("a cost reads pf_sls, which needs a design parameter named p.")
     for name in names:
         if name not in analysis.model.parameters:
             raise InputError(f"design.{name} is not read by the model. Use it there, or remove it.")

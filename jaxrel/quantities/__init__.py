@@ -40,4 +40,5 @@ _PER_NAME = (
     (r"(\w+)_alpha", "sensitivity factor of {}", "1"),
     (r"(\w+)_design", "{} at the design point", ""),
     (r"(\w+)_opt", "optimal {}", ""),
+    (r"cost_(?!total$)(\w+)", "cost of {}", ""),
 )

@@ -24,7 +24,7 @@ _FIXED = {
     r"(beta|pf)_life(_independent|_required|_turkstra|_leading_\w+)?": "the life",
     r"(beta|pf)_cumulative": "the years so far",
     r"(beta|pf)(_opt|_acc|_target)?_annual|pf_k1_over_5": ONE_YEAR,
-    r"beta_(given|required|governing|keep(_limit)?|code(_steenbergen)?)": ONE_YEAR,
+    r"beta_(given|required|governing|keep(_limit)?|code(_steenbergen|_victims)?)": ONE_YEAR,
     r"beta_(individual_risk|many_deaths)": ONE_YEAR,
 }
 _PARAMETERS = ("beta_given", "beta_required", "beta_life_required", "beta_target")

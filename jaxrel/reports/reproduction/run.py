@@ -17,13 +17,21 @@ from jaxrel.quiet import notices_held
 from jaxrel.reports.plotting.figures import save_figure
 from jaxrel.reports.reproduction.page import render
 from jaxrel.reports.reproduction.section import Section
-from jaxrel.reports.reproduction.sections import eurocode, ghasemi, life_safety, steenbergen, way
+from jaxrel.reports.reproduction.sections import (
+    eurocode,
+    ghasemi,
+    life_safety,
+    obsolescence,
+    steenbergen,
+    way,
+)
 
 PAGE = "index.html"
 _CHECKSUMS = ".jaxrel-checksums"
 # In the order of the page. The names of a section's files begin with its key.
 SECTIONS: dict[str, Callable[[], Section]] = {
     "steenbergen": steenbergen.section,
+    "obsolescence": obsolescence.section,
     "way": way.section,
     "life-safety": life_safety.section,
     "ghasemi": ghasemi.section,

@@ -8,7 +8,7 @@ from typing import Any
 import scipy
 import xarray as xr
 
-from jaxrel.quantities import describe
+from jaxrel.quantities import RESULTS, describe
 from jaxrel.standards import CodeTarget, periods
 from jaxrel.status import Status
 
@@ -29,10 +29,11 @@ _DECISIONS = {
 }
 # What the sections show, or leave out on purpose. Every other result is listed at the end.
 _SHOWN = (
-    *("status", "p_opt", "beta_opt", "pf_opt", "cost_opt", "cost_total", "net_benefit", *_TERMS),
+    *("status", "p_opt", "beta_opt", "pf_opt", "cost_opt", "cost_total", "net_benefit"),
     *("p_acc", "beta_acc", "pf_acc", "lqi_binds", "beta_individual_risk", "beta_many_deaths"),
     *("p_target", "beta_target", "pf_target", "governing"),
     *("decision", "beta_keep", "cost_keep", "beta_keep_limit"),
+    *("beta_code_victims", "iso_class"),
     *periods.ANNUAL_NAMES.values(),
 )
 
@@ -133,13 +134,19 @@ def _costs(results: PlainValues) -> Iterator[str]:
     total = results.get("cost_opt", math.nan)
     if "beta_opt" not in results or math.isnan(total):
         return
-    terms = {k.removeprefix("cost_").capitalize(): results[k] for k in _TERMS if k in results}
+    terms = {k[5:].replace("_", " ").capitalize(): results[k] for k in _terms(results)}
     rows = [(term, f"{cost:.4f}", _share(cost, total)) for term, cost in terms.items()]
     rows.append(("Total, T", f"{total:.4f}", ""))
     if "net_benefit" in results:
         rows.append(("Net benefit, Z", f"{results['net_benefit']:.4f}", ""))
     yield "Expected cost at the optimum, in units of C0"
     yield from _table(rows)
+
+
+def _terms(results: PlainValues) -> list[str]:
+    """The objective's, and then the study's own."""
+    own = (k for k in results if k.startswith("cost_") and k not in (*RESULTS, "cost_total"))
+    return [*(name for name in _TERMS if name in results), *own]
 
 
 def _share(part: float, total: float) -> str:
@@ -162,7 +169,7 @@ def _codes(codes: list[CodeTarget]) -> Iterator[str]:
 
 
 def _others(case: xr.Dataset, results: PlainValues) -> Iterator[str]:
-    shown = _SHOWN if "beta_opt" in results else ("status",)
+    shown = (*_SHOWN, *_terms(results)) if "beta_opt" in results else ("status",)
     rows = [
         (name, value if isinstance(value, str) else _number(value), case[name].long_name)
         for name, value in results.items()

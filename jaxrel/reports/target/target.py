@@ -15,6 +15,7 @@ from jaxrel.engine.grid import Execution, Grid
 from jaxrel.engine.maps import index_map
 from jaxrel.errors import InputError
 from jaxrel.formulas import FormulaLike
+from jaxrel.problem.outputs.codes import CODES
 from jaxrel.progress import shown
 from jaxrel.reliability.model import Model
 from jaxrel.reports.target.page import page
@@ -104,7 +105,11 @@ def target(
     design: Mapping[str, Any] | None = None,
     total_cost: FormulaLike | None = None,
     construction_cost: FormulaLike | None = None,
+    extra_costs: Mapping[str, FormulaLike] | None = None,
     resistance_left: FormulaLike | None = None,
+    repair_cost_in_time: FormulaLike | None = None,
+    failure_cost_in_time: FormulaLike | None = None,
+    visit_years: Sequence[int] | None = None,
     precision: float | None = None,
     seed: int | None = None,
     thorough: bool | None = None,
@@ -156,6 +161,8 @@ def _with_all_outputs(study: Study) -> Study:
         outputs.append("costs")
         if _ASKING_FOR_LIFE_SAFETY & set(study.parameters):
             outputs.append("life-safety")
+        if "n_victims" in study.parameters and CODES.suits(study.problem.objective):
+            outputs.append("codes")
     settings = keys.model_copy(update={"outputs": tuple(dict.fromkeys(outputs))})
     return replace(study, settings=settings)
 
@@ -168,7 +175,11 @@ def _codes(plan: Plan) -> list[standards.CodeTarget]:
         return standards.serviceability_targets(known["c1_c0"], known["cf_c0"])
     if objective.tabled_as == "collapse" and {"c1_c0", "h_c0"} <= set(known):
         return standards.code_targets(
-            known["c1_c0"], known["h_c0"], k1=known.get("k1"), existing=objective.is_existing
+            known["c1_c0"],
+            known["h_c0"],
+            k1=known.get("k1"),
+            n_victims=known.get("n_victims"),
+            existing=objective.is_existing,
         )
     return []
 

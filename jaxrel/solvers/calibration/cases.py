@@ -23,6 +23,7 @@ from jaxrel.solvers.calibration.reading import Calibration
 from jaxrel.study.given import Given
 
 _IN_WHOLE_YEARS = {"life", "age", "visit_interval"}
+_OWN_COSTS = ("construction_cost", "extra_costs", "total_cost")
 
 
 def plan_matching(calibration: Calibration) -> Matching:
@@ -40,9 +41,8 @@ def plan_matching(calibration: Calibration) -> Matching:
         reads += penalty.names if penalty else ()
         reads = tuple(k for k in reads if k != "beta" and not (at_optimum and k == "p"))
         _check_given(reads, study.parameters)
-    for key in (
-        () if has_costs else sorted(problem.own.keys() & {"total_cost", "construction_cost"})
-    ):
+    own_costs = [key for key in _OWN_COSTS if getattr(study.settings, key)]
+    for key in () if has_costs else own_costs:
         message = f'{key} has no effect with aim = "target". For the least cost, set aim = "cost".'
         warnings.warn(message, JaxrelWarning, stacklevel=2)
 

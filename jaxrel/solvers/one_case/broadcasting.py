@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxrel.compiling import compiled
 from jaxrel.errors import InputError, suggestion
+from jaxrel.formulas import formula
 from jaxrel.numerics.control import require_float64
 from jaxrel.quantities import PARAMETERS, describe
 
@@ -20,11 +21,21 @@ _DEFAULTS = {k: q.default for k, q in PARAMETERS.items() if isinstance(q.default
 
 
 def values_for(
-    names: Iterable[str], given: Mapping[str, ArrayLike], defaults: Mapping[str, float | str]
+    names: Iterable[str], given: Mapping[str, ArrayLike], defaults: Mapping[str, Any]
 ) -> dict[str, Array]:
-    """What is not traced is checked against its range. A default may name another parameter."""
+    """What is not traced is checked against its range.
+
+    A default may name another parameter, or be a function of others.
+    """
     require_float64()
     names = list(dict.fromkeys(names))
+    derived = {
+        k: formula(defaults[k]) for k in names if callable(defaults.get(k)) and k not in given
+    }
+    if derived:
+        sources = [source for k in names for source in (derived[k].names if k in derived else [k])]
+        found = values_for(sources, given, defaults)
+        return {k: derived[k](found) if k in derived else found[k] for k in names}
     for name, value in given.items():
         if name not in names:
             raise InputError(f"{name} is not a parameter here. {suggestion(name, names)}")

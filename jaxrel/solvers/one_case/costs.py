@@ -1,6 +1,6 @@
 """Expected cost and its minimum, as differentiable functions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -36,7 +36,11 @@ def expected_cost(
     method: str = "form",
     total_cost: FormulaLike | None = None,
     construction_cost: FormulaLike | None = None,
+    extra_costs: Mapping[str, FormulaLike] | None = None,
     resistance_left: FormulaLike | None = None,
+    repair_cost_in_time: FormulaLike | None = None,
+    failure_cost_in_time: FormulaLike | None = None,
+    visit_years: Sequence[int] | None = None,
     precision: float = 0.01,
     seed: int = 0,
     **parameters: ArrayLike,
@@ -49,7 +53,11 @@ def expected_cost(
         method: "form", "sorm", "exact" or "sampling".
         total_cost: An expression or a function in `pf`, in place of the objective's sum.
         construction_cost: The same in place of 1 + c1_c0·p.
+        extra_costs: Further terms of the sum, by name. Each is an expression or a function.
         resistance_left: Over the years, the share that a `loss` leaves, in place of 1 − loss.
+        repair_cost_in_time: Of "life-cycle": what a repair costs, in `year` and `beta`.
+        failure_cost_in_time: The same for a failure.
+        visit_years: The years of the visits since construction, in place of `visit_interval`.
         precision: Of sampling: the coefficient of variation of Pf.
         seed: Of sampling.
         **parameters: `p`, and any that differ from their defaults. Arrays broadcast.
@@ -76,7 +84,11 @@ def optimum(
     design: Mapping[str, Any] | None = None,
     total_cost: FormulaLike | None = None,
     construction_cost: FormulaLike | None = None,
+    extra_costs: Mapping[str, FormulaLike] | None = None,
     resistance_left: FormulaLike | None = None,
+    repair_cost_in_time: FormulaLike | None = None,
+    failure_cost_in_time: FormulaLike | None = None,
+    visit_years: Sequence[int] | None = None,
     precision: float = 0.01,
     seed: int = 0,
     **parameters: ArrayLike,
@@ -90,7 +102,11 @@ def optimum(
         design: Design parameters in place of p, each as `(lower, upper)` or `{"values": [...]}`.
         total_cost: An expression or a function in `pf`, in place of the objective's sum.
         construction_cost: The same in place of 1 + c1_c0·p.
+        extra_costs: Further terms of the sum, by name. Each is an expression or a function.
         resistance_left: Over the years, the share that a `loss` leaves, in place of 1 − loss.
+        repair_cost_in_time: Of "life-cycle": what a repair costs, in `year` and `beta`.
+        failure_cost_in_time: The same for a failure.
+        visit_years: The years of the visits since construction, in place of `visit_interval`.
         precision: Of sampling: the coefficient of variation of Pf.
         seed: Of sampling.
         **parameters: Those that differ from their defaults. Arrays broadcast.

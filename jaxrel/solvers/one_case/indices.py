@@ -1,5 +1,6 @@
 """Reliability, as differentiable functions."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ from jax.typing import ArrayLike
 
 from jaxrel.formulas import FormulaLike, Values
 from jaxrel.numerics import normal
+from jaxrel.problem.visits import read_visits, with_visits
 from jaxrel.problem.years import check_load_of, deterioration_for
 from jaxrel.quantities import describe
 from jaxrel.reliability.ageing.indices import YearByYear, resolved
@@ -131,6 +133,7 @@ def yearly_indices(
     *,
     years: int,
     resistance_left: FormulaLike | None = None,
+    visit_years: Sequence[int] | None = None,
     **parameters: ArrayLike,
 ) -> YearlyIndices:
     """β year by year, with any loss of resistance, repairs and trend in the load.
@@ -139,6 +142,7 @@ def yearly_indices(
         model: A `Model`, or "lognormal", "gumbel" or "permanent-variable". Its load `renews`.
         years: How many, from the structure's `age` on.
         resistance_left: An expression or a function in `loss`, in place of 1 − loss.
+        visit_years: The years of the visits since construction, in place of `visit_interval`.
         **parameters: `p`, those of the model, and those of ageing, such as `loss_rate`.
 
     Returns:
@@ -150,7 +154,9 @@ def yearly_indices(
         ((50,), True)
     """
     describe("life").check(years, "years")
-    ageing = Ageing(as_model(model), deterioration_for(parameters, resistance_left), int(years))
+    visits = read_visits(visit_years, parameters)
+    deterioration = with_visits(deterioration_for(parameters, resistance_left), visits)
+    ageing = Ageing(as_model(model), deterioration, int(years))
     check_load_of(ageing.model, parameters)
     values = values_for(ageing.parameters, {**parameters, "life": ageing.years}, ageing.defaults)
     beta = for_each_case(_beta, YearByYear(ageing), values=values)

@@ -1,5 +1,7 @@
 """The least design that reaches a given β, as a differentiable function."""
 
+from collections.abc import Sequence
+
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
@@ -27,6 +29,7 @@ def required_design(
     *,
     method: str = "form",
     resistance_left: FormulaLike | None = None,
+    visit_years: Sequence[int] | None = None,
     precision: float = 0.01,
     seed: int = 0,
     **parameters: ArrayLike,
@@ -37,6 +40,7 @@ def required_design(
         model: A `Model`, or "lognormal", "gumbel" or "permanent-variable".
         method: "form", "sorm", "exact" or "sampling".
         resistance_left: With a `loss_rate`, the share that a `loss` leaves, in place of 1 − loss.
+        visit_years: The years of the visits since construction, in place of `visit_interval`.
         precision: Of sampling: the coefficient of variation of Pf.
         seed: Of sampling.
         **parameters: `beta_required` for a year, or `beta_life_required` with `life`, and any
