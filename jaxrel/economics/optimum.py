@@ -19,7 +19,7 @@ from jaxrel.economics.roughness import is_rough
 from jaxrel.formulas import Values
 from jaxrel.numerics import normal
 from jaxrel.numerics.control import nan_unless
-from jaxrel.numerics.minimise import locate_minimum, settle_minimum
+from jaxrel.numerics.minimise import Bounded, locate_minimum, moving_minimum, settle_minimum
 from jaxrel.numerics.roots import Function
 from jaxrel.status import Status
 
@@ -63,9 +63,19 @@ def _along_p(costs: Costs, curve: Curve, values: Values) -> Callable[[Array], In
     return lambda p: Indices.of_calls(*at(p / ratios)[:2])
 
 
+def _posed(costs: Costs, indices_at: Callable[[Array], Indices], values: Values) -> Bounded:
+    """The cost against ln p, with the indices that it comes from."""
+
+    def cost(log_p: Array) -> tuple[Array, Array, Array]:
+        indices = indices_at(p := jnp.exp(log_p))
+        return costs.total({**values, "p": p}, indices.probabilities), *indices
+
+    return Bounded(cost, jnp.log(values["p_min"]), jnp.log(values["p_max"]))
+
+
 def optimum(costs: Costs, curve: Curve, values: Values) -> Optimum:
     """The global minimum over p_min ≤ p ≤ p_max, with its derivatives in every parameter."""
-    fixed, indices_at = lax.stop_gradient(values), _along_p(costs, curve, values)
+    fixed = lax.stop_gradient(values)
     fixed_indices_at = _along_p(costs, curve, fixed)
 
     def betas(log_p: Array) -> Array:
@@ -76,21 +86,16 @@ def optimum(costs: Costs, curve: Curve, values: Values) -> Optimum:
     def totals(log_p: Array) -> Array:
         return costs.total({**fixed, "p": jnp.exp(log_p)}, list(normal.cdf(-betas(log_p))))
 
-    def cost(log_p: Array) -> Array:
-        p = jnp.exp(log_p)
-        return costs.total({**values, "p": p}, indices_at(p).probabilities)
-
-    lower, upper = jnp.log(values["p_min"]), jnp.log(values["p_max"])
-    ends, is_complete = lax.stop_gradient((lower, upper)), jnp.array(True)
+    _, lower, upper = posed = _posed(costs, fixed_indices_at, fixed)
     if is_rough(costs):
-        log_p, is_complete = _locate_among_steps(costs, betas, fixed, *ends)
+        log_p, is_complete = _locate_among_steps(costs, betas, fixed, lower, upper)
     else:
-        log_p = locate_minimum(totals, *ends)
+        log_p, is_complete = locate_minimum(totals, lower, upper), jnp.array(True)
     is_defined = ~jnp.isnan(log_p)
-    minimum = settle_minimum(cost, jnp.where(is_defined, log_p, ends[0]), lower, upper)
+    minimum = settle_minimum(posed, jnp.where(is_defined, log_p, lower))
 
-    p = jnp.exp(minimum.x)
-    indices = indices_at(p)
+    log_p, *there = moving_minimum(_posed(costs, _along_p(costs, curve, values), values), minimum)
+    p, indices = jnp.exp(log_p), Indices(*there)
     total = costs.total({**values, "p": p}, indices.probabilities)
     is_minimum = (lower < upper) & is_complete & is_defined
     found = concluded(p, total, indices, is_minimum, minimum.at_bound)

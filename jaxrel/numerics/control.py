@@ -53,7 +53,16 @@ def nan_gradient_unless(valid: Array, value: Array) -> Array:
 nan_gradient_unless.defjvps(None, lambda tangent, _, valid, value: nan_unless(valid, tangent))
 
 
-def moving_only(tangents: Mapping[str, Any]) -> dict[str, Array]:
+@jax.custom_jvp
+def with_derivatives_of(moving: Array, value: Array) -> Array:
+    """`value`, but it changes as `moving` does."""
+    return value
+
+
+with_derivatives_of.defjvp(lambda primals, tangents: (with_derivatives_of(*primals), tangents[0]))
+
+
+def moving_only(tangents: Mapping[Any, Any]) -> dict[Any, Array]:
     """For a rule with `symbolic_zeros`. A tangent of 0 would be compiled like any other."""
     return {name: dx for name, dx in tangents.items() if not isinstance(dx, SymbolicZero)}
 

@@ -2,18 +2,21 @@
 
 `locate_minimum` scans a grid, and then finer grids around its lowest dips (local minima).
 `settle_minimum` takes one Newton step on the slope. It does not use `roots.bracketed_newton`, since
-the minimum may be at a kink, where the slope has no root.
+the minimum may be at a kink, where the slope has no root. `moving_minimum` adds the derivatives.
 """
 
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.extend.core import Jaxpr
 
-from jaxrel.numerics.control import nan_gradient_unless
-from jaxrel.numerics.roots import Function, derivative, implicit_root, value_and_slope
+from jaxrel.numerics.control import nan_unless, with_derivatives_of
+from jaxrel.numerics.jacobians import Inputs, Keys, Solve, by_jacobians, with_jacobian
+from jaxrel.numerics.roots import Function, value_and_slope
 
 _DIPS, _NODES_PER_DIP = 4, 32  # a dip narrower than the first grid's spacing may be missed
 _ROUNDS = 5  # each narrows a dip 15 times, so the last grid's spacing is 1e-7 of the range
@@ -21,9 +24,19 @@ _FLAT = 1e-4  # in x; the scan places a smooth minimum this well, so a longer st
 _STEP = 1e-9  # relative; a smaller rise in the value may be the noise of a quadrature
 
 
+class Bounded(NamedTuple):
+    """`function` gives its value, other numbers that are wanted with it, and their status."""
+
+    function: Callable[[Array], tuple[Array, Array, Array]]
+    lower: Array
+    upper: Array
+
+
 class ScalarMinimum(NamedTuple):
     x: Array
+    at_lower: Array
     at_bound: Array
+    curvature: Array  # NaN unless the slope is zero
 
 
 def lowest_dips(values: Array, count: int) -> tuple[Array, Array]:
@@ -64,29 +77,63 @@ def locate_minimum(function: Function, lower: Array, upper: Array) -> Array:
     return lowest[-1] + 0 * lowest.sum()
 
 
-def settle_minimum(function: Function, x: Array, lower: Array, upper: Array) -> ScalarMinimum:
-    """Bring a located minimum to where the slope is zero, and give it its derivatives."""
-    slope = derivative(function)
+def settle_minimum(posed: Bounded, x: Array) -> ScalarMinimum:
+    """Bring a located minimum to where the slope is zero. The result has no derivatives."""
+    _, lower, upper = posed
+    with_slope = partial(value_and_slope, lambda x: posed.function(x)[0])
 
     def newton(x: Array, _: None) -> tuple[Array, tuple[Array, Array, Array]]:
-        (value, rise), (_, curvature) = lax.stop_gradient(
-            jax.jvp(partial(value_and_slope, function), (x,), (jnp.ones_like(x),))
-        )
+        (value, rise), (_, curvature) = value_and_slope(with_slope, x)
         is_near = jnp.abs(rise) < _FLAT * curvature
         return jnp.where(is_near, x - rise / curvature, x), (value, rise, curvature)
 
-    # The second pass only shows whether the first one's move has crossed a jump upwards.
-    (before, after), (rise, _), (curvature, _) = lax.scan(newton, x, length=2)[1]
+    # The second pass shows whether the first one's move has crossed a jump upwards.
+    (before, after), (rise, _), (curvature, at_root) = lax.scan(newton, x, length=2)[1]
     at_lower = (x - lower < _FLAT) & (rise > jnp.maximum(curvature, 0) * (x - lower))
     at_upper = (upper - x < _FLAT) & (-rise > jnp.maximum(curvature, 0) * (upper - x))
     at_lower |= (x == lower) & ~(rise < 0)
     at_upper |= (x == upper) & ~(rise > 0)
-    at_bound, bound = at_lower | at_upper, jnp.where(at_lower, lower, upper)
     is_stationary = (jnp.abs(rise) < _FLAT * curvature) & (after <= before + _STEP * abs(before))
 
-    def condition(x: Array) -> Array:
-        return jnp.where(at_bound, x - bound, slope(x))
+    inside = x - jnp.where(is_stationary, rise / curvature, 0)
+    found = jnp.where(at_lower, lower, jnp.where(at_upper, upper, inside))
+    found, at_root = lax.stop_gradient((found, nan_unless(is_stationary, at_root)))
+    return ScalarMinimum(found, at_lower, at_lower | at_upper, at_root)
 
-    found = jnp.where(at_bound, bound, x - jnp.where(is_stationary, rise / curvature, 0))
-    root = implicit_root(condition, lax.stop_gradient(found))
-    return ScalarMinimum(nan_gradient_unless(at_bound | is_stationary, root), at_bound)
+
+def moving_minimum(posed: Bounded, minimum: ScalarMinimum) -> tuple[Array, Array, Array]:
+    """x at a settled minimum, the other numbers there, and their status.
+
+    They have derivatives of any order in the bounds and in what the function closes over. At a
+    kink these are NaN.
+    """
+    traced = jax.make_jaxpr(posed.function)(minimum.x)
+    bound = jnp.where(minimum.at_lower, posed.lower, posed.upper)
+    inputs = dict(enumerate([bound, *traced.consts]))
+    (x, others), status = by_jacobians(partial(_followed, traced.jaxpr), (), inputs, minimum)
+    return x, others, status
+
+
+def _followed(program: Jaxpr, orders: tuple[Keys, ...], minimum: ScalarMinimum) -> Solve:
+    """Newton's steps, with x and the curvature held. Each makes one more derivative of x right."""
+
+    def solve(inputs: Inputs) -> tuple[Any, Array]:
+        bound, *closed_over = (inputs[place] for place in range(len(inputs)))
+        function = partial(jax.core.eval_jaxpr, program, closed_over)
+        if not orders:
+            _, others, status = function(minimum.x)
+            return (minimum.x, others), status
+
+        def step(x: Array, _: None) -> tuple[Array, Any]:
+            (_, others, status), (slope, _, _) = value_and_slope(function, x)
+            further = jnp.where(minimum.at_bound, bound, x - slope / minimum.curvature)
+            return with_derivatives_of(further, x), ((x, others), status)
+
+        # With derivatives from the start, if only of 0, JAX need not trace the loop twice.
+        every = sum(jnp.sum(inputs[key], dtype=float) for keys in orders for key in keys)
+        start = with_derivatives_of(0 * jnp.asarray(every, float), minimum.x)
+        passes = lax.scan(step, start, length=len(orders) + 1)[1]
+        last: tuple[Any, Array] = jax.tree.map(lambda each: each[-1], passes)
+        return last
+
+    return reduce(with_jacobian, orders, solve)

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float
 
-from jaxrel.numerics.control import choose, computed_once
+from jaxrel.numerics.control import Tree, choose, computed_once
 
 Function = Callable[[Array], Array]
 
@@ -22,7 +22,7 @@ _MOST_STEPS = 30  # halving alone then narrows a bracket 10⁹ times
 _LAST_STEP = 1e-9  # convergence is quadratic, so what is left after such a step is rounding
 
 
-def value_and_slope(function: Function, x: Array) -> tuple[Array, Array]:
+def value_and_slope(function: Callable[[Array], Tree], x: Array) -> tuple[Tree, Tree]:
     """For a function that acts on each element by itself."""
     value, slope = jax.jvp(function, (x,), (jnp.ones_like(x),))
     return value, slope

@@ -13,12 +13,17 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from jaxrel.formulas import Values
-from jaxrel.numerics.control import moving_only, nan_gradient_unless, nan_unless
+from jaxrel.numerics.control import (
+    moving_only,
+    nan_gradient_unless,
+    nan_unless,
+    with_derivatives_of,
+)
 from jaxrel.numerics.roots import implicit_root
 from jaxrel.reliability.design_points.locate import Located
 from jaxrel.reliability.evaluator import Estimate, estimate
 from jaxrel.reliability.model import Model, random_variables
-from jaxrel.reliability.space import LimitState, from_standard, nataf_factor, standardised
+from jaxrel.reliability.space import LimitState, Space, from_standard, nataf_factor, standardised
 from jaxrel.reliability.system import system_of
 from jaxrel.status import Status
 
@@ -116,11 +121,15 @@ def _beta_jvp(
         return jnp.abs(weights) @ _margins(g, u)
 
     def moved(chosen: Values) -> Array:
-        return weighted(standardised(model, {**values, **chosen}), u)
+        at_other_p = g.space if set(chosen) <= {"p"} else None
+        return weighted(LimitState(Space.of(model, {**values, **chosen}, at_other_p)), u)
 
     moving = moving_only(tangents[0])
     _, change = jax.jvp(moved, ({name: values[name] for name in moving},), (moving,))
-    return _beta(model, *primals), change / jnp.linalg.norm(jax.grad(partial(weighted, g))(u))
+    gradient = jax.grad(partial(weighted, g))(u)
+    slope = jnp.linalg.norm(gradient)
+    # Within a higher derivative β follows u, which spares running this rule again.
+    return with_derivatives_of(-(gradient @ u) / slope, primals[2]), change / slope
 
 
 def named_design_point(model: Model, values: Values, located: Located) -> DesignPoint:

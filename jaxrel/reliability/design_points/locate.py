@@ -100,7 +100,12 @@ def locate(model: Model, values: Values, effort: Effort, reach: float = 0.0) -> 
 
 def locate_surely(model: Model, values: Values) -> Located:
     """For one case within one program: the wide search, and the full one only if it is needed."""
+    located: Located = _locate_surely(model, lax.stop_gradient(dict(values)))
+    return located
 
+
+@partial(jax.jit, static_argnames="model")  # traced once, for all the places that need it
+def _locate_surely(model: Model, values: Values) -> Located:
     def nearest_only(effort: Effort, values: Values) -> Located:
         """Without the other points, so that both searches give arrays of one shape."""
         side, found = locate(model, values, effort)
@@ -108,7 +113,7 @@ def locate_surely(model: Model, values: Values) -> Located:
         kept = one._replace(status=found.status, is_corner=found.is_corner, rival=found.rival)
         return Located(side, kept)
 
-    values, thorough = lax.stop_gradient(dict(values)), partial(nearest_only, Effort.THOROUGH)
+    thorough = partial(nearest_only, Effort.THOROUGH)
     if system_of(model) is None:
         return Located(*sequential_vmap(thorough)(values))
     wide = nearest_only(Effort.WIDE, values)

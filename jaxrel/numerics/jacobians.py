@@ -1,0 +1,92 @@
+"""Derivatives of any order and in either mode, from one program in forward mode.
+
+JAX differentiates a loop only forwards, and its nested rules repeat a function many times over.
+Here each rule replaces the function by one that also returns its Jacobian in the inputs that
+move, and multiplies by that. Only the highest order is compiled, and it knows which order it is.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.flatten_util import ravel_pytree
+
+from jaxrel.numerics.control import moving_only
+
+Inputs = Mapping[Any, Any]
+Keys = tuple[Any, ...]
+# To a result, which is any tree of arrays, and to the rest, which has no derivatives.
+Solve = Callable[[Inputs], tuple[Any, Any]]
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def by_jacobians(
+    make: Callable[[tuple[Keys, ...], Any], Solve],
+    orders: tuple[Keys, ...],
+    inputs: Inputs,
+    fixed: Any,
+) -> tuple[Any, Any]:
+    """`make(orders, fixed)(inputs)`. Call it with no `orders`.
+
+    Each derivative adds an order: the keys of the inputs that move. `make` must then wrap its
+    function once more in `with_jacobian`, or the like. It may close over nothing traced, and gets
+    through `fixed` what needs no derivative.
+    """
+    return make(orders, fixed)(inputs)
+
+
+@partial(by_jacobians.defjvp, symbolic_zeros=True)
+def _by_jacobians_jvp(
+    make: Any, orders: tuple[Keys, ...], primals: tuple[Any, Any], tangents: tuple[Any, Any]
+) -> tuple[Any, Any]:
+    moving = moving_only(tangents[0])
+    (result, jacobian), rest = by_jacobians(make, (*orders, tuple(moving)), *primals)
+    direction = ravel_pytree(list(moving.values()))[0]
+    change = jax.tree.map(lambda rates: (rates * direction).sum(axis=-1), jacobian)
+    return (result, rest), (change, jax.tree.map(jax.custom_derivatives.zero_from_primal, rest))
+
+
+def with_jacobian(solve: Solve, keys: Keys) -> Solve:
+    """Its result is `solve`'s, paired with the Jacobian, whose last axis is for those inputs."""
+
+    def solve_both(inputs: Inputs) -> tuple[Any, Any]:
+        point, solve_at = _in_one_vector(solve, inputs, keys)
+
+        def twice(point: Array) -> tuple[Any, tuple[Any, Any]]:
+            outcome = solve_at(point)
+            return outcome[0], outcome
+
+        jacobian, (result, rest) = jax.jacfwd(twice, has_aux=True)(point)
+        return (result, jacobian), rest
+
+    return solve_both
+
+
+def with_differences(solve: Solve, keys: Keys, relative_step: float) -> Solve:
+    """The same by central differences."""
+
+    def solve_both(inputs: Inputs) -> tuple[Any, Any]:
+        centre, solve_at = _in_one_vector(solve, inputs, keys)
+        steps = relative_step * jnp.where(centre == 0, 1, jnp.abs(centre))
+
+        def rates(results: Array) -> Array:
+            up, down = jnp.split(results[1:], 2)
+            return jnp.moveaxis(up - down, 0, -1) / (2 * steps)
+
+        points = centre + jnp.vstack([0 * steps, jnp.diag(steps), -jnp.diag(steps)])
+        outcomes = jax.lax.map(solve_at, points)
+        result, rest = jax.tree.map(lambda part: part[0], outcomes)
+        return (result, jax.tree.map(rates, outcomes[0])), rest
+
+    return solve_both
+
+
+def _in_one_vector(
+    solve: Solve, inputs: Inputs, keys: Keys
+) -> tuple[Array, Callable[[Array], tuple[Any, Any]]]:
+    """Those inputs as one vector, and `solve` as a function of that."""
+    point, unravel = ravel_pytree([inputs[key] for key in keys])
+    return point, lambda point: solve({**inputs, **dict(zip(keys, unravel(point), strict=True))})
