@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from rich.table import Table
 
-from jaxrel.cli.console import plain_console
+from jaxrel.cli.console import plain_console, tell
 from jaxrel.cli.jax_setup import prepare_jax
-from jaxrel.errors import InputError, located
+from jaxrel.cli.options import split_assignment
+from jaxrel.errors import InputError
 from jaxrel.files.tables.table import readings
 from jaxrel.quantities.country import COUNTRY
 
 if TYPE_CHECKING:
     import xarray
 
-    from jaxrel.demography import GompertzMakeham, LifeTable
-
 _ECONOMY, _MORTALITY, _AGES = "Economy", "Mortality", "Ages (default: a stationary population)"
 _HEADLINES = ("lqi_exponent", "c_delta", "swtp", "svsl")
+_OUTPUTS = ("output", "plot", "as_json")
 _MAX_ROWS = 40
 
 
@@ -34,10 +34,19 @@ def _text(help: str, panel: str, metavar: str = "TEXT") -> Any:
     return typer.Option(help=help, metavar=metavar, rich_help_panel=panel)
 
 
+def _for_ages(name: str) -> Any:
+    return _text(f"As {_flag(name)}, for that table.", _AGES)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
 # fmt: off
 def swtp(
-    gdp: Annotated[str, _number("gdp", _ECONOMY, "; results are in its currency")],
-    gamma_s: Annotated[str, _number("gamma_s", _ECONOMY, " γ_s, such as 0.03 or 3%")],
+    gdp: Annotated[str | None, _number("gdp", _ECONOMY, "; results are in its currency")] = None,
+    gamma_s: Annotated[str | None, _number(
+        "gamma_s", _ECONOMY, " γ_s, such as 0.03 or 3%")] = None,
     lqi_exponent: Annotated[str | None, _number(
         "lqi_exponent", _ECONOMY, ", q; or give w and b")] = None,
     work_share: Annotated[str | None, _number(
@@ -50,15 +59,27 @@ def swtp(
     life_table: Annotated[list[Path] | None, _text(
         "A life table; twice for a file of each sex.", _MORTALITY, "FILE")] = None,
     country: Annotated[str | None, _text(
-        "The country to take from files that hold several.", _MORTALITY)] = None,
+        "The country in the files; without any, in Rackwitz's table.", _MORTALITY)] = None,
     year: Annotated[str | None, _text(
         "The year or period to take, such as 2015-2020.", _MORTALITY)] = None,
     sex: Annotated[str | None, _text(
         "The sex to take: male, female or both.", _MORTALITY)] = None,
     measure: Annotated[str | None, _text(
-        "mx, qx or lx, where the table's heading does not say.", _MORTALITY)] = None,
+        "mx, qx, lx or annual-qx, where the table does not say.", _MORTALITY)] = None,
     column: Annotated[str | None, _text(
         "The heading of the values, where several could be meant.", _MORTALITY)] = None,
+    per: Annotated[float | None, _text(
+        "1000 for values per thousand, if the table does not say.", _MORTALITY, "NUMBER")] = None,
+    sheet: Annotated[str | None, _text(
+        "The sheet of a workbook.", _MORTALITY)] = None,
+    indicator: Annotated[str | None, _text(
+        "The indicator whose rows to take, or a word of it.", _MORTALITY)] = None,
+    age_column: Annotated[str | None, _text(
+        "The heading of the ages, where they are not found.", _MORTALITY)] = None,
+    where: Annotated[list[str] | None, _text(
+        "A value to take in another column; repeatable.", _MORTALITY, "COLUMN=VALUE")] = None,
+    encoding: Annotated[str | None, _text(
+        "That of text files, such as cp1250, where it is not recognised.", _MORTALITY)] = None,
     fit: Annotated[bool, typer.Option(
         "--fit", help="Use the Gompertz–Makeham law fitted to the table.",
         rich_help_panel=_MORTALITY)] = False,
@@ -68,16 +89,27 @@ def swtp(
     gompertz_kappa: Annotated[str | None, _text("κ of that law.", _MORTALITY, "NUMBER")] = None,
     life_expectancy: Annotated[str | None, _number(
         "life_expectancy", _MORTALITY, ", for the LQI; by default from the mortality")] = None,
+    greatest_age: Annotated[str | None, _number(
+        "greatest_age", _MORTALITY, "; by default there is none")] = None,
     ages: Annotated[list[Path] | None, _text(
         "A table of people by age; twice for a file of each sex.", _AGES, "FILE")] = None,
     ages_year: Annotated[str | None, _text(
         "The year to take from it, if not that of --year.", _AGES)] = None,
     ages_column: Annotated[str | None, _text(
         "The heading of its counts, where several could be meant.", _AGES)] = None,
+    ages_country: Annotated[str | None, _for_ages("country")] = None,
+    ages_sheet: Annotated[str | None, _for_ages("sheet")] = None,
+    ages_indicator: Annotated[str | None, _for_ages("indicator")] = None,
+    ages_age_column: Annotated[str | None, _for_ages("age_column")] = None,
+    ages_where: Annotated[list[str] | None, _for_ages("where")] = None,
+    ages_encoding: Annotated[str | None, _for_ages("encoding")] = None,
     growth_rate: Annotated[str | None, _text(
         "Yearly growth of a stable population, in place of a table.", _AGES, "NUMBER")] = None,
     output: Annotated[Path | None, typer.Option(
         "--output", "-o", help="Save the result as .nc or .csv.", metavar="FILE")] = None,
+    plot: Annotated[Path | None, typer.Option(
+        help="Draw the discounted life expectancy against age into a .png, .svg or .pdf.",
+        metavar="FILE")] = None,
     as_json: Annotated[bool, typer.Option(
         "--json", help="Print JSON: an object, or with axes a list of them.")] = False,
 ) -> None:
@@ -87,50 +119,38 @@ def swtp(
     Any number may be a list with commas, such as --gamma-s 0.02,0.03,0.04, which makes it an axis.
 
     Example: jaxrel swtp --gdp 40000 --lqi-exponent 0.18 --gamma-s 3% --life-table table.csv
+
+    Or, from a published table: jaxrel swtp --country Switzerland --gdp 96498
     """
-    options = dict(locals())
+    options = _parsed(dict(locals()))
     prepare_jax()
-    from jaxrel import demography
+    from jaxrel.demography.options import is_published, swtp_of
 
-    numbers = _parsed(options, "gdp", "gamma_s", "lqi_exponent", "work_share", "labour_share")
-    numbers |= _parsed(options, "employed", "population", "monthly_income", "life_expectancy")
-    law = _parsed(options, "makeham", "gompertz_alpha", "gompertz_kappa")
-    _needs("--life-table", life_table, measure=measure, column=column, fit=fit)
-    _needs("--ages", ages, ages_year=ages_year, ages_column=ages_column)
-    _needs("--life-table or --ages", life_table or ages, country=country, year=year, sex=sex)
-    if len(law) != (0 if life_table else 3):
-        raise InputError(
-            "Give either --life-table, or all of --makeham, --gompertz-alpha and --gompertz-kappa."
-        )
-    if ages and growth_rate:
-        raise InputError("Give either --ages or --growth-rate, not both.")
+    if plot:
+        from jaxrel.reports.plotting.figures import check_figure_path, save_figure
+        from jaxrel.reports.plotting.life_expectancy import plot_life_expectancy
 
-    choice: dict[str, Any] = {"country": country, "sex": sex}
-    if life_table:
-        files = _files("--life-table", life_table)
-        table = demography.read_life_table(
-            *files, **choice, year=year, measure=measure, column=column
-        )
-        numbers["mortality"] = _fitted(table) if fit else table
-    else:
-        numbers["mortality"] = demography.GompertzMakeham(*law.values())
-    if ages:
-        with located("--ages"):
-            numbers["ages"] = demography.read_ages(
-                *_files("it", ages), **choice, year=ages_year or year, column=ages_column
-            )
-    else:
-        numbers["ages"] = demography.StableAges(**_parsed(options, "growth_rate"))
-    _report(demography.swtp(**numbers), output, as_json)
+        if is_published(options):
+            raise InputError("--plot needs a mortality, and a published SWTP has none.")
+        check_figure_path(plot)
+    result, mortality = swtp_of(options, _flag)
+    if plot and mortality:
+        end = options.get("greatest_age")
+        save_figure(plot_life_expectancy(mortality, options["gamma_s"], greatest_age=end), plot)
+        tell(f"Wrote {plot}.")
+    _report(result, output, as_json)
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def _parsed(options: dict[str, Any], *names: str) -> dict[str, Any]:
-    """Those of the named options that are given, each as a number or a list of numbers."""
-    return {name: _numbers(name, options[name]) for name in names if options[name] is not None}
+def _parsed(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The options that are given and bear on the result, with their numbers read."""
+    options = {}
+    for name, value in arguments.items():
+        if value is None or value is False or name in _OUTPUTS:
+            continue
+        if name.endswith("where"):
+            value = dict(split_assignment(_flag(name), assignment) for assignment in value)
+        options[name] = _numbers(name, value) if name in COUNTRY else value
+    return options
 
 
 def _numbers(name: str, text: str) -> float | list[float]:
@@ -147,35 +167,14 @@ def _numbers(name: str, text: str) -> float | list[float]:
     return numbers if len(numbers) > 1 else numbers[0]
 
 
-def _needs(flag: str, files: list[Path] | None, **options: object) -> None:
-    for name, value in options.items():
-        if value and not files:
-            raise InputError(f"{_flag(name)} has no effect without {flag}. Leave it out.")
-
-
-def _files(flag: str, paths: list[Path]) -> tuple[Path, Path | None]:
-    if len(paths) > 2:
-        raise InputError(f"{flag} is given {len(paths)} times. Give one file, or one for each sex.")
-    return paths[0], paths[1] if len(paths) == 2 else None
-
-
-def _fitted(table: "LifeTable") -> "GompertzMakeham":
-    import jax
-
-    from jaxrel import demography
-
-    with jax.enable_x64():
-        law = demography.GompertzMakeham(*map(float, demography.fit_gompertz_makeham(table)))
-    if not law.kappa > 0:
-        raise InputError("No Gompertz–Makeham law fits this life table. Leave out --fit.")
-    return law
-
-
 def _report(result: "xarray.Dataset", output: Path | None, as_json: bool) -> None:
+    from jaxrel.demography.published import credit
+
     if output:
         from jaxrel.files.results import save
 
-        save(result.broadcast_like(result) if output.suffix.lower() == ".csv" else result, output)
+        is_table = output.suffix.lower() == ".csv"
+        save(result.assign(result.attrs).broadcast_like(result) if is_table else result, output)
     if as_json:
         print(json.dumps(_cells(result) if result.dims else _cells(result)[0], indent=2))
         return
@@ -184,12 +183,14 @@ def _report(result: "xarray.Dataset", output: Path | None, as_json: bool) -> Non
     if result.dims:
         console.print()
         console.print(_axis_values(result))
+    if "source" in result.attrs:
+        console.print(f"\n{credit(result)}")
 
 
-def _cells(result: "xarray.Dataset") -> list[dict[str, float]]:
+def _cells(result: "xarray.Dataset") -> list[dict[str, Any]]:
     frame = result.expand_dims("cell").to_dataframe().reset_index()
-    cells: list[dict[str, float]] = frame[[n for n in COUNTRY if n in frame]].to_dict("records")
-    return cells
+    cells = frame[[name for name in COUNTRY if name in frame]].to_dict("records")
+    return [cell | result.attrs for cell in cells]
 
 
 def _fixed_values(result: "xarray.Dataset") -> Table:
@@ -208,7 +209,8 @@ def _fixed_values(result: "xarray.Dataset") -> Table:
 
 
 def _axis_values(result: "xarray.Dataset") -> Table:
-    names = [*map(str, result.dims), *(name for name in _HEADLINES if result[name].dims)]
+    varying = (name for name in _HEADLINES if name in result and result[name].dims)
+    names = [*map(str, result.dims), *varying]
     names = list(dict.fromkeys(names + ([] if result.swtp.dims else ["lqi"])))
     page = Table(box=None, pad_edge=False)
     for name in names:

@@ -14,7 +14,8 @@ from jaxrel.demography.life_quality import (
     willingness_to_pay,
 )
 from jaxrel.demography.population import GompertzMakeham, LifeTable, ObservedAges, StableAges
-from jaxrel.demography.reading import read_ages, read_life_table
+from jaxrel.demography.published import published_swtp
+from jaxrel.demography.tables.reading import read_ages, read_life_table
 
 __all__ = [
     "GompertzMakeham",
@@ -26,6 +27,7 @@ __all__ = [
     "fit_gompertz_makeham",
     "life_quality_index",
     "lqi_exponent",
+    "published_swtp",
     "read_ages",
     "read_life_table",
     "swtp",

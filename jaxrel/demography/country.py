@@ -1,6 +1,7 @@
 """The entry point: a country's statistics in, a labelled dataset out."""
 
 import math
+from functools import partial
 from typing import Any
 
 import jax
@@ -20,7 +21,7 @@ from jaxrel.demography.population import (
     ObservedAges,
     StableAges,
 )
-from jaxrel.errors import InputError
+from jaxrel.errors import InputError, warn
 from jaxrel.quantities.country import COUNTRY
 
 # The share of their time that people in work spend at it.
@@ -45,6 +46,7 @@ def swtp(
     population: ArrayLike | None = None,
     monthly_income: ArrayLike | None = None,
     life_expectancy: ArrayLike | None = None,
+    greatest_age: ArrayLike | None = None,
 ) -> xr.Dataset:
     """A country's societal willingness to pay to save a life, SWTP = (G/q)·C_Δ, step by step.
 
@@ -64,6 +66,7 @@ def swtp(
         population: The people in all, in the unit of `employed`.
         monthly_income: The income per month and head of the population.
         life_expectancy: e0 in years, which enters only the LQI. By default from `mortality`.
+        greatest_age: The age a_u that nobody outlives, in whole years. By default there is none.
 
     Returns:
         A Dataset of `swtp`, `svsl`, `c_delta`, `discounted_life_expectancy`, `lqi` and the inputs
@@ -89,6 +92,7 @@ def swtp(
         "lqi_exponent": lqi_exponent,
         "life_expectancy": life_expectancy,
         "gamma_s": gamma_s,
+        "greatest_age": greatest_age,
     }
     inputs = _labelled_inputs(given | _demographic_inputs(mortality, ages))
     for name in ("gdp", "gamma_s"):
@@ -100,6 +104,30 @@ def swtp(
     values["swtp"] = income / q * values["c_delta"]
     values["svsl"] = income / q * values["discounted_life_expectancy"]
     return _dataset(values, inputs)
+
+
+def life_expectancy_by_age(
+    mortality: Mortality, gamma_s: ArrayLike, greatest_age: float | None
+) -> xr.DataArray:
+    """e_d over `gamma_s` and `age`, with its input checked. The first rate is 0."""
+    inputs = _labelled_inputs(
+        _demographic_inputs(mortality, StableAges()) | {"greatest_age": greatest_age}
+    )
+    for name in (name for name, values in inputs.items() if values.ndim):
+        raise InputError(f"{name} has several values, but the figure is for one. Give one.")
+    if isinstance(mortality, LifeTable):
+        mortality = _checked_life_table(mortality)
+    rates = np.union1d(0, labelled("gamma_s", gamma_s))
+    ages = np.arange((greatest_age or 100) + 1.0)
+    with jax.enable_x64():
+        years = np.asarray(_by_age(mortality, rates, ages, greatest_age))
+    return xr.DataArray(years, {"gamma_s": rates, "age": ages})
+
+
+@jax.jit
+def _by_age(mortality: Mortality, rates: Array, ages: Array, greatest_age: float | None) -> Array:
+    years = partial(life_quality.discounted_life_expectancy, mortality, greatest_age=greatest_age)
+    return jax.vmap(years, (0, None))(rates, ages)
 
 
 def _demographic_inputs(mortality: Mortality, ages: AgeDistribution) -> dict[str, Any]:
@@ -158,10 +186,14 @@ def _expectancies(inputs: DataArrays, mortality: Mortality, ages: AgeDistributio
     table = _checked_life_table(mortality) if isinstance(mortality, LifeTable) else None
     observed = _checked_observed_ages(ages) if isinstance(ages, ObservedAges) else None
     if table is None:
-        _check_law(GompertzMakeham(*(_require(name, inputs) for name in _LAW)))
+        law = GompertzMakeham(*(_require(name, inputs) for name in _LAW))
+        if "greatest_age" not in inputs:
+            _check_law(law)
     if observed is None:
         _require("growth_rate", inputs)
-    names = [name for name in (*_LAW, "growth_rate", "gamma_s") if name in inputs]
+    elif "greatest_age" in inputs:
+        _warn_of_older(observed, float(inputs["greatest_age"].min()))
+    names = [name for name in (*_LAW, "growth_rate", "gamma_s", "greatest_age") if name in inputs]
     grids = xr.broadcast(*(inputs[name] for name in names))
     shape, cells = grids[0].shape, grids[0].size
     padded = {
@@ -176,7 +208,8 @@ def _expectancies(inputs: DataArrays, mortality: Mortality, ages: AgeDistributio
             "Raise it, or give a life table that goes to a higher age."
         )
     values = {name: grids[0].copy(data=np.resize(flat, shape)) for name, flat in results.items()}
-    unrelated = set(grids[0].dims).difference(*(inputs[n].dims for n in _LAW if n in inputs))
+    related = (inputs[name].dims for name in (*_LAW, "greatest_age") if name in inputs)
+    unrelated = set(grids[0].dims).difference(*related)
     values["life_expectancy"] = values["life_expectancy"].isel(
         dict.fromkeys(unrelated, 0), drop=True
     )
@@ -190,14 +223,28 @@ def _integrate(
     def integrate_cell(cell: dict[str, Array]) -> dict[str, Array]:
         mortality = table or GompertzMakeham(*(cell[name] for name in _LAW))
         society = (mortality, observed or StableAges(cell["growth_rate"]), cell["gamma_s"])
+        end = cell.get("greatest_age")
         return {
-            "life_expectancy": life_quality.discounted_life_expectancy(mortality, 0.0),
-            "discounted_life_expectancy": life_quality.mean_life_expectancy(*society),
-            "c_delta": life_quality.demographic_constant(*society),
+            "life_expectancy": life_quality.discounted_life_expectancy(
+                mortality, 0.0, greatest_age=end
+            ),
+            "discounted_life_expectancy": life_quality.mean_life_expectancy(
+                *society, greatest_age=end
+            ),
+            "c_delta": life_quality.demographic_constant(*society, greatest_age=end),
         }
 
     results: dict[str, Array] = jax.lax.map(jax.vmap(integrate_cell), blocks)
     return results
+
+
+def _warn_of_older(observed: ObservedAges, greatest_age: float) -> None:
+    counts = np.asarray(observed.counts)
+    older = counts[np.asarray(observed.ages) >= greatest_age].sum() / counts.sum()
+    if older == 1:
+        raise InputError(f"greatest_age is {greatest_age:g}, and nobody is younger. Raise it.")
+    if older > 0.01:
+        warn(f"greatest_age is {greatest_age:g}, which leaves out {older:.0%} of the people.")
 
 
 def _check_law(law: GompertzMakeham) -> None:
@@ -224,7 +271,7 @@ def _dataset(values: DataArrays, inputs: DataArrays) -> xr.Dataset:
 
 def _labelled_inputs(given: dict[str, ArrayLike | None]) -> dict[str, xr.DataArray]:
     """Each number as it is, each list as an axis of its name, each DataArray on its own axes."""
-    inputs = {name: _labelled(name, values) for name, values in given.items() if values is not None}
+    inputs = {name: labelled(name, values) for name, values in given.items() if values is not None}
     try:
         xr.align(*inputs.values(), join="exact", copy=False)
     except ValueError as error:
@@ -249,7 +296,7 @@ def _checked_observed_ages(observed: ObservedAges) -> ObservedAges:
     return ObservedAges(ages, counts)
 
 
-def _labelled(name: str, values: ArrayLike) -> xr.DataArray:
+def labelled(name: str, values: ArrayLike) -> xr.DataArray:
     numbers = _numbers(name, values)
     COUNTRY[name].check(numbers)
     if isinstance(values, xr.DataArray):

@@ -1,6 +1,7 @@
 """The life quality index, the two values of a life that follow from it, and their integrals.
 
-The integrals are of discounted survival, E(a, t) = exp(−∫ₐᵗ(μ + γ_s)dτ), over the rest of a life.
+The integrals are of discounted survival, E(a, t) = exp(−∫ₐᵗ(μ + γ_s)dτ), over the rest of a life,
+which ends at the greatest age if there is one.
 The functions work under `jit`, `grad` and `vmap`, need float64, and do not check their input.
 """
 
@@ -71,7 +72,13 @@ def life_quality_index(gdp: Number, q: Number, life_expectancy: Number) -> Numbe
 
 
 def willingness_to_pay(
-    gdp: ArrayLike, q: ArrayLike, mortality: Mortality, ages: AgeDistribution, gamma_s: ArrayLike
+    gdp: ArrayLike,
+    q: ArrayLike,
+    mortality: Mortality,
+    ages: AgeDistribution,
+    gamma_s: ArrayLike,
+    *,
+    greatest_age: ArrayLike | None = None,
 ) -> Array:
     """What a society can pay to avert one death without lowering its LQI: SWTP = (G/q)·C_Δ.
 
@@ -81,6 +88,7 @@ def willingness_to_pay(
         mortality: A `GompertzMakeham` or a `LifeTable`.
         ages: `StableAges` or `ObservedAges`.
         gamma_s: The societal discount rate γ_s, per year.
+        greatest_age: The age a_u that nobody outlives, in whole years. By default there is none.
 
     Returns:
         The SWTP, in the currency of `gdp`.
@@ -93,11 +101,17 @@ def willingness_to_pay(
         >>> round(float(willingness_to_pay(40_000, 0.2, table, StableAges(), 0.03)))
         4000000
     """
-    return demographic_constant(mortality, ages, gamma_s) * gdp / q
+    return demographic_constant(mortality, ages, gamma_s, greatest_age=greatest_age) * gdp / q
 
 
 def value_of_statistical_life(
-    gdp: ArrayLike, q: ArrayLike, mortality: Mortality, ages: AgeDistribution, gamma_s: ArrayLike
+    gdp: ArrayLike,
+    q: ArrayLike,
+    mortality: Mortality,
+    ages: AgeDistribution,
+    gamma_s: ArrayLike,
+    *,
+    greatest_age: ArrayLike | None = None,
 ) -> Array:
     """The societal value of a statistical life: SVSL = (G/q)·∫e_d·h da.
 
@@ -107,6 +121,7 @@ def value_of_statistical_life(
         mortality: A `GompertzMakeham` or a `LifeTable`.
         ages: The age distribution h, as `StableAges` or `ObservedAges`.
         gamma_s: The societal discount rate γ_s, per year.
+        greatest_age: The age a_u that nobody outlives, in whole years. By default there is none.
 
     Returns:
         The SVSL, in the currency of `gdp`.
@@ -119,7 +134,7 @@ def value_of_statistical_life(
         >>> round(float(value_of_statistical_life(40_000, 0.2, table, StableAges(), 0.03)))
         4000000
     """
-    return mean_life_expectancy(mortality, ages, gamma_s) * gdp / q
+    return mean_life_expectancy(mortality, ages, gamma_s, greatest_age=greatest_age) * gdp / q
 
 
 class _Integrals(NamedTuple):
@@ -144,7 +159,11 @@ class _Step(NamedTuple):
 
 
 def discounted_life_expectancy(
-    mortality: Mortality, gamma_s: ArrayLike, age: ArrayLike = 0.0
+    mortality: Mortality,
+    gamma_s: ArrayLike,
+    age: ArrayLike = 0.0,
+    *,
+    greatest_age: ArrayLike | None = None,
 ) -> Array:
     """The discounted years that are left at an age: e_d(a) = ∫ₐ exp(−∫ₐᵗ(μ + γ_s)dτ) dt.
 
@@ -152,6 +171,7 @@ def discounted_life_expectancy(
         mortality: The force of mortality μ, as a `GompertzMakeham` or a `LifeTable`.
         gamma_s: The societal discount rate γ_s, per year. At 0 this is the plain life expectancy.
         age: One age or many, in years.
+        greatest_age: The age a_u that nobody outlives, in whole years. By default there is none.
 
     Returns:
         e_d in years, in the shape of `age`. It is NaN for an age below 0.
@@ -166,12 +186,19 @@ def discounted_life_expectancy(
     require_float64()
     start = jnp.minimum(jnp.asarray(age, float), OLDEST)
     following = jnp.minimum(jnp.floor(start * STEPS_A_YEAR).astype(int) + 1, len(AGES) - 1)
-    rest = jax.tree.map(lambda values: values[following], _on_grid(mortality, gamma_s))
-    years = _step(mortality, gamma_s, start, following / STEPS_A_YEAR).followed_by(rest).years
+    end = _end_of_life(greatest_age)
+    rest = jax.tree.map(lambda values: values[following], _on_grid(mortality, gamma_s, end))
+    years = _step(mortality, gamma_s, start, following / STEPS_A_YEAR, end).followed_by(rest).years
     return jnp.where(start < 0, jnp.nan, years)
 
 
-def demographic_constant(mortality: Mortality, ages: AgeDistribution, gamma_s: ArrayLike) -> Array:
+def demographic_constant(
+    mortality: Mortality,
+    ages: AgeDistribution,
+    gamma_s: ArrayLike,
+    *,
+    greatest_age: ArrayLike | None = None,
+) -> Array:
     """The demographic constant C_Δ = ∫[∫ₐ(t − a)·E dt / e_d(a)]·h(a) da.
 
     It is the mean relative gain in e_d when mortality falls by the same amount at every age.
@@ -180,6 +207,7 @@ def demographic_constant(mortality: Mortality, ages: AgeDistribution, gamma_s: A
         mortality: A `GompertzMakeham` or a `LifeTable`.
         ages: The age distribution h, as `StableAges` or `ObservedAges`.
         gamma_s: The societal discount rate γ_s, per year.
+        greatest_age: The age a_u that nobody outlives, in whole years. By default there is none.
 
     Returns:
         C_Δ, in years.
@@ -192,36 +220,50 @@ def demographic_constant(mortality: Mortality, ages: AgeDistribution, gamma_s: A
         20.0
     """
     require_float64()
-    years, moment = _on_grid(mortality, gamma_s)
-    return age_weights(ages, mortality) @ (moment / years)
+    end = _end_of_life(greatest_age)
+    years, moment = _on_grid(mortality, gamma_s, end)
+    return age_weights(ages, mortality, end) @ (moment / jnp.where(years > 0, years, 1))
 
 
-def mean_life_expectancy(mortality: Mortality, ages: AgeDistribution, gamma_s: ArrayLike) -> Array:
+def mean_life_expectancy(
+    mortality: Mortality,
+    ages: AgeDistribution,
+    gamma_s: ArrayLike,
+    *,
+    greatest_age: ArrayLike | None = None,
+) -> Array:
     """∫e_d·h da, the discounted years that are left to a person drawn from the population."""
     require_float64()
-    return age_weights(ages, mortality) @ _on_grid(mortality, gamma_s).years
+    end = _end_of_life(greatest_age)
+    return age_weights(ages, mortality, end) @ _on_grid(mortality, gamma_s, end).years
 
 
-def _on_grid(mortality: Mortality, gamma_s: ArrayLike) -> _Integrals:
+def _end_of_life(greatest_age: ArrayLike | None) -> Array:
+    return jnp.asarray(jnp.inf if greatest_age is None else greatest_age, float)
+
+
+def _on_grid(mortality: Mortality, gamma_s: ArrayLike, end_of_life: Array) -> _Integrals:
     """The integrals from each of AGES. Summed from the oldest down, they divide by no survival."""
 
     def step_down(rest: _Integrals, step: _Step) -> tuple[_Integrals, _Integrals]:
         integrals = step.followed_by(rest)
         return integrals, integrals
 
-    years_past_oldest = 1 / (mortality.force(AGES[-1]) + gamma_s)
+    years_past_oldest = (end_of_life > OLDEST) / (mortality.force(AGES[-1]) + gamma_s)
     oldest = _Integrals(years_past_oldest, years_past_oldest**2)
-    steps = _step(mortality, gamma_s, jnp.asarray(AGES[:-1]), jnp.asarray(AGES[1:]))
+    steps = _step(mortality, gamma_s, jnp.asarray(AGES[:-1]), jnp.asarray(AGES[1:]), end_of_life)
     _, younger = jax.lax.scan(step_down, oldest, steps, reverse=True)
     return _Integrals(*map(jnp.append, younger, oldest))
 
 
-def _step(mortality: Mortality, gamma_s: ArrayLike, start: Array, end: Array) -> _Step:
+def _step(
+    mortality: Mortality, gamma_s: ArrayLike, start: Array, end: Array, end_of_life: Array
+) -> _Step:
     def survival(elapsed: Array) -> Array:
         decay = mortality.hazard(start + elapsed) - mortality.hazard(start) + gamma_s * elapsed
         return jnp.exp(-jnp.minimum(decay, _MAX_DECAY))
 
-    width = end - start
+    width = jnp.minimum(end, end_of_life) - jnp.minimum(start, end_of_life)
     elapsed = jnp.tensordot((_NODES + 1) / 2, width, axes=0)
     terms = jnp.tensordot(_WEIGHTS / 2, width, axes=0) * survival(elapsed)
     within = _Integrals(terms.sum(axis=0), (terms * elapsed).sum(axis=0))

@@ -126,25 +126,35 @@ class ObservedAges(NamedTuple):
 AgeDistribution = StableAges | ObservedAges
 
 
-def age_weights(distribution: AgeDistribution, mortality: Mortality) -> Array:
-    """The age distribution h as weights on AGES, so that Σ weights·f is ∫f·h da."""
+def age_weights(
+    distribution: AgeDistribution, mortality: Mortality, greatest_age: ArrayLike
+) -> Array:
+    """The age distribution h as weights on AGES, so that Σ weights·f is ∫f·h da.
+
+    It is that of the people below `greatest_age`.
+    """
     if isinstance(distribution, StableAges):
-        return _survivors(mortality, 0, distribution.growth_rate)
+        return _survivors(mortality, 0, greatest_age, distribution.growth_rate)
     ages, counts = jnp.asarray(distribution.ages), jnp.asarray(distribution.counts)
-    per_year = jnp.append(counts[:-1] / jnp.diff(ages), 0)[age_group(ages, np.arange(OLDEST))]
-    in_open_group = counts[-1] * _survivors(mortality, ages[-1], 0.0)
-    return (_weights(per_year[:, None]) + in_open_group) / counts.sum()
-
-
-def _survivors(mortality: Mortality, youngest: ArrayLike, growth_rate: ArrayLike) -> Array:
-    """The weights of a stable population from the age `youngest` on."""
-    ages = jnp.maximum(AGES, youngest)
-    density = jnp.exp(mortality.hazard(youngest) - mortality.hazard(ages) - growth_rate * ages)
-    is_included = jnp.arange(OLDEST)[:, None] >= youngest
-    thinning = mortality.force(OLDEST) + growth_rate
-    past_oldest = density[-1] / jnp.where(thinning > 0, thinning, jnp.nan)
-    weights = _weights(is_included * density[YEARS]).at[-1].add(past_oldest)
+    years = jnp.arange(OLDEST)
+    per_year = jnp.append(counts[:-1] / jnp.diff(ages), 0)[age_group(ages, years)]
+    in_closed_groups = _weights((per_year * (years < greatest_age))[:, None])
+    weights = in_closed_groups + counts[-1] * _survivors(mortality, ages[-1], greatest_age, 0.0)
     return weights / weights.sum()
+
+
+def _survivors(
+    mortality: Mortality, youngest: ArrayLike, greatest_age: ArrayLike, growth_rate: ArrayLike
+) -> Array:
+    """The weights of a stable population between two ages. They are 0 if there is none between."""
+    ages, years = jnp.maximum(AGES, youngest), jnp.arange(OLDEST)[:, None]
+    density = jnp.exp(mortality.hazard(youngest) - mortality.hazard(ages) - growth_rate * ages)
+    is_included = (years >= youngest) & (years < greatest_age)
+    is_endless = jnp.asarray(greatest_age) > OLDEST
+    thinning = jnp.where(is_endless, mortality.force(OLDEST) + growth_rate, 1)
+    past_oldest = is_endless * density[-1] / jnp.where(thinning > 0, thinning, jnp.nan)
+    weights = _weights(is_included * density[YEARS]).at[-1].add(past_oldest)
+    return weights / jnp.where(is_included.any(), weights.sum(), 1)
 
 
 def _weights(density_by_year: Array) -> Array:

@@ -154,7 +154,7 @@ def changed(values, row, value):
         ({"age": GROUPS, "Lx": LX}, "does not say what it holds"),
         ({"age": GROUPS, "mx": 0 * MX}, "does not rise"),
         ({"age": GROUPS[:8], "mx": MX}, "ends at age 35"),
-        ({"alter": GROUPS, "mx": MX}, "no column headed age"),
+        ({"row": range(22), "mx": MX}, "no column of ages headed age, only row, mx"),
     ],
 )
 def test_bad_tables(save, columns, message):

@@ -134,7 +134,6 @@ def test_refusals(read, content, message):
     [
         ("omega,0.01\n" + CLEAN, "omega = 0.01 stands above the header"),
         ("gamma,note\n0.03,a\n0.04\n", "line 3 has 1 cells"),
-        (CLEAN + "Total,0.055,1252.125\n", "line 4, column name is 'Total'"),
     ],
 )
 def test_notices(read, content, message):

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxrel.errors import InputError, warn
+from jaxrel.errors import InputError
 from jaxrel.files.tables.headings import ParameterNames
 from jaxrel.files.tables.layout import tidy
 from jaxrel.files.tables.reading import read_table
+from jaxrel.files.tables.summary import without_summary
 from jaxrel.files.tables.table import Table, place
 from jaxrel.files.tables.writing import unescape_formula
 
@@ -27,7 +28,6 @@ _FRACTION = r"(?:[.,][0-9]++)?[eE][+-][0-9]{1,3}|[.,](?:[0-9]++(?<!0)|0)"
 _DECIMAL = rf"(?:-?(?:[1-9][0-9]{{0,15}}+|0)(?:{_FRACTION})|{_INTEGER})"
 _ALL_INTEGERS = re.compile(rf"(?:{_INTEGER}\n)*+")
 _ALL_DECIMALS = re.compile(rf"(?:{_DECIMAL}\n)*+")
-_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|mean|average):?")
 
 
 @dataclass(frozen=True)
@@ -50,15 +50,15 @@ class Cases:
         return place(self._source, self._lines[row], heading, self._separator)
 
 
-def read_cases(path: Path, parameters: Collection[str]) -> Cases:
+def read_cases(path: Path, parameters: Collection[str], encoding: str | None = None) -> Cases:
     """Read a file of cases. `parameters` are the names that its columns may set."""
     names = ParameterNames(parameters)
-    table = read_table(path, is_known=names.__contains__, is_numeric=names.__contains__)
+    table = read_table(path, names.__contains__, encoding)
     headings = names.assign(table.columns, table.source)
+    table = without_summary(table, headings.values())
     values = {name: table.numbers(heading) for name, heading in headings.items()}
     others = [heading for heading in table.columns if heading not in headings.values()]
     labels = {unescape_formula(heading): _label(table, heading) for heading in others}
-    _warn_of_summary(table, others)
     return Cases(values, labels, table.source, headings, table.lines, table.separator)
 
 
@@ -80,16 +80,6 @@ def cases_from_columns(
             values[name] = Table(source, {heading: cells}, lines, "").numbers(heading)
     labels = {heading: _plain_label(column) for heading, column in arrays.items()}
     return Cases(values, labels, source, headings, lines, "")
-
-
-def _warn_of_summary(table: Table, label_headings: list[str]) -> None:
-    for heading in label_headings:
-        if _SUMMARY.fullmatch(last := table.columns[heading][-1]):
-            warn(
-                f"{table.place(heading, -1)} is {last!r}, and its row is read as a case. "
-                "If it only sums up the others, remove it.",
-                stacklevel=3,
-            )
 
 
 def _label(table: Table, heading: str) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,9 +11,12 @@ import numpy as np
 from jaxrel.errors import InputError, warn
 from jaxrel.files.tables import layout
 from jaxrel.files.tables.layout import IsKnown
-from jaxrel.files.tables.table import Table
+from jaxrel.files.tables.margins import TableMargins
+from jaxrel.files.tables.table import Table, readings
 
 _SEPARATORS = "\t;,| "
+# A lone non-breaking space may group the digits of a number.
+_BLANKS = re.compile(r"\t|\u3000|(?<!\d)\xa0|\xa0(?!\d{3}\b)")
 
 _Columns = list[list[str] | np.ndarray]
 
@@ -30,7 +34,7 @@ class _Head(NamedTuple):
     header_line: int
 
 
-def read_delimited(text: str, source: str, is_known: IsKnown, is_numeric: IsKnown) -> Table:
+def read_delimited(text: str, source: str, is_known: IsKnown) -> Table:
     lines = text.rstrip("\n").split("\n")
     top = lines[: layout.HEAD_ROWS]
     try:
@@ -41,12 +45,68 @@ def read_delimited(text: str, source: str, is_known: IsKnown, is_numeric: IsKnow
     head = head._replace(header=layout.whole_header(source, head.above, head.header, is_known))
     layout.check_size(source, len(lines), len(head.header))
 
-    body = lines[head.header_line :]
-    if _is_plain(text, body, head.separator) and (columns := _load(body, head, is_numeric)):
+    body, first = lines[head.header_line :], head.header_line + 1
+    margins = TableMargins(
+        head.header,
+        is_known,
+        len(body),
+        lambda index: _cells(body[index], head.separator),
+        lambda index: f"{source}: line {first + index}",
+    )
+    body = body[margins.start : margins.stop]
+    while body and not body[-1]:
+        body.pop()
+    head = head._replace(header_line=head.header_line + margins.start)
+    if _is_plain(text, body, head.separator) and (columns := _load(body, head, is_known)):
         numbers = np.arange(len(body)) + head.header_line + 1
     else:
         columns, numbers = _parse(body, head, source)
-    return layout.assemble(source, head.header, columns, numbers, head.separator)
+    return margins.scaled(layout.assemble(source, head.header, columns, numbers, head.separator))
+
+
+def split_text(text: str, source: str) -> tuple[dict[int, list[str]], str]:
+    """Every row by the line on which it starts, and the separator, whatever the headings are."""
+    lines = text.rstrip("\n").split("\n")
+    top = lines[: layout.HEAD_ROWS]
+    separator = next((each for each in "\t;|, " if _makes_columns(top, each)), ",")
+    spaced = _spaced(_uncommented(top) + lines[len(top) :], separator)
+    reader = csv.reader(spaced, delimiter=separator, skipinitialspace=True)
+    rows, line = {}, 1
+    try:
+        for row in reader:
+            rows[line], line = row, reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{source} is not a table: {error}. Save it as CSV.") from None
+    return rows, separator
+
+
+def _makes_columns(lines: list[str], separator: str) -> bool:
+    """Whether many rows get as many cells, a number among them, and a row of words does too."""
+    rows = [_cells(line, separator) for line in _uncommented(lines) if line.strip()]
+    has_number = [any(readings(cell.strip()) for cell in row) for row in rows]
+    widths = Counter(len(row) for row, has in zip(rows, has_number, strict=True) if has)
+    width, count = max(widths.items(), key=lambda item: item[1], default=(0, 0))
+    worded = (row for row in rows if re.search(r"[^\W\d]{2}|x", "".join(row)))
+    return (
+        width > 1
+        and 3 * count >= len(rows)
+        and any(len(row) >= max(2, width - 1) for row in worded)
+    )
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    """Of one line on its own. What is wrong with it is left for `_rows` to name."""
+    try:
+        return next(
+            csv.reader(_spaced([line], separator), delimiter=separator, skipinitialspace=True)
+        )
+    except csv.Error:
+        return [line]
+
+
+def _uncommented(lines: list[str]) -> list[str]:
+    """NumPy and gnuplot write the header as a comment."""
+    return [re.sub(r"^# +(?=\w)", "", line) for line in lines]
 
 
 def _is_plain(text: str, body: list[str], separator: str) -> bool:
@@ -79,9 +139,8 @@ def _parse(lines: list[str], head: _Head, source: str) -> tuple[_Columns, np.nda
 
 
 def _head(lines: list[str], separator: str, is_known: IsKnown) -> _Head:
-    # NumPy and gnuplot write the header as a comment.
-    uncommented = [re.sub(r"^# +(?=\w)", "", line) for line in lines]
-    reader = csv.reader(_spaced(uncommented, separator), delimiter=separator, skipinitialspace=True)
+    spaced = _spaced(_uncommented(lines), separator)
+    reader = csv.reader(spaced, delimiter=separator, skipinitialspace=True)
     rows, ends = zip(*((row, reader.line_num) for row in reader), strict=True)
     index = layout.find_header(rows, is_known)
     header, below = rows[index], [row for row in rows[index + 1 :] if row]
@@ -97,7 +156,7 @@ def _spaced(lines: list[str], separator: str) -> Iterator[str]:
     padded_quote = re.compile(rf'((?:^|[{separator}]) *"(?:[^"]|"")*") +(?=[{separator}]|$)')
     for line in lines:
         if separator == " ":
-            yield line.replace("\t", " ").strip() + "\n"
+            yield _BLANKS.sub(" ", line).strip() + "\n"
         else:
             yield (padded_quote.sub(r"\1", line) if '" ' in line else line) + "\n"
 

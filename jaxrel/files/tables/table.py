@@ -18,7 +18,8 @@ _NUMBER = {
     )
     for mark, grouping in (".,", ",.")
 }
-_MINUS_SIGNS = str.maketrans("−–", "--")
+# Minus signs, and the full-width forms of ASCII. NFKC would do more, and turn 10² into 102.
+_AS_ASCII = str.maketrans("−–", "--") | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _SAMPLE = 200
 _SEEMS_FILLED = " The rest of a merged cell is empty, as is a formula saved without its value."
 
@@ -88,9 +89,13 @@ def _plain_numbers(cells: list[str], mark: str | None) -> np.ndarray | None:
     return None
 
 
+def in_ascii(cell: str) -> str:
+    return cell.translate(_AS_ASCII)
+
+
 def readings(cell: str) -> dict[str, float]:
     """The value of a cell under each decimal mark with which it is a number."""
-    cell = cell.translate(_MINUS_SIGNS)
+    cell = in_ascii(cell)
     values = {}
     for mark, pattern in _NUMBER.items():
         if match := pattern.fullmatch(cell):

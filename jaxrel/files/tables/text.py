@@ -2,9 +2,11 @@
 
 import codecs
 import re
+from itertools import chain
 from pathlib import Path
 
 from jaxrel.errors import InputError, warn
+from jaxrel.files.tables.code_pages import likeliest_page
 
 MAX_BYTES = 1_000_000_000
 
@@ -15,8 +17,6 @@ _MARKS = {
     (codecs.BOM_UTF8,): "utf-8-sig",
 }
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
-_LONE_GREEK_SYMBOL = re.compile(rb'(?m)(^|[,;\t])[ "]*[\xe3\xeb\xf7\xf9][ "]*([,;\t\r]|$)')
-_CYRILLIC_WORD = re.compile(rb"[\xc0-\xff]{4}")
 _UTF8_LETTER = re.compile(rb"[a-z][\xc3-\xc5][\x80-\xbf][a-z]")
 _SAMPLE = 100_000
 
@@ -39,23 +39,44 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
 
 
-def decode(data: bytes, path: Path) -> str:
+def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
+    """A byte-order mark says more than `encoding` does."""
+    is_named = encoding is not None and not data.startswith(tuple(chain(*_MARKS)))
+    text = _decode_as(data, path, str(encoding)) if is_named else _decode_unnamed(data, path)
+    if "\r" in text:
+        text = re.sub(r"\r\r?\n|\r", "\n", text)
+    # A second mark, and the end-of-file character of DOS, are left by some exporters.
+    return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _decode_as(data: bytes, path: Path, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}: line {line} is not in the encoding {encoding}. Name another, or none."
+        ) from None
+    except (LookupError, ValueError):
+        raise InputError(
+            f"the encoding {encoding!r} is not known. Name one such as utf-8, cp1252, cp1250, "
+            "shift_jis, gb18030, big5 or euc-kr."
+        ) from None
+
+
+def _decode_unnamed(data: bytes, path: Path) -> str:
     encoding = _evident_encoding(data)
     if _CONTROL_CHARACTER.search(data[:_SAMPLE].decode(encoding or "latin-1", "ignore")):
         raise InputError(f"{path} is not a text file. Save it as text in UTF-8.")
     try:
-        text = data.decode(encoding or "utf-8")
+        return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(
                 f"{path} starts as {error.encoding.upper()}, but is damaged or cut short at byte "
                 f"{error.start}. Save it again as UTF-8."
             ) from None
-        text = _decode_code_page(data, error.start, path)
-    if "\r" in text:
-        text = re.sub(r"\r\r?\n|\r", "\n", text)
-    # A second mark, and the end-of-file character of DOS, are left by some exporters.
-    return text.lstrip("\ufeff").removesuffix("\x1a")
+        return _decode_code_page(data, error.start, path)
 
 
 def _evident_encoding(data: bytes) -> str | None:
@@ -78,17 +99,12 @@ def _decode_code_page(data: bytes, first_odd_byte: int, path: Path) -> str:
             f"{path}: line {line} is not UTF-8, though other parts of the file are. "
             "Type its accented letters again, and save the file as UTF-8."
         )
-    if _LONE_GREEK_SYMBOL.search(data[:_SAMPLE]):
-        page, script = 1253, "Greek"
-    elif _CYRILLIC_WORD.search(data, first_odd_byte):
-        page, script = 1251, "Cyrillic"
-    else:
-        page, script = 1252, "Western"
-    text = data.decode(f"cp{page}", "replace")
-    start = text.rfind("\n", 0, first_odd_byte) + 1
+    start = data.rfind(b"\n", 0, first_odd_byte) + 1
+    page = likeliest_page(data[start : data.find(b"\n", first_odd_byte + _SAMPLE) + 1 or None])
+    text = data.decode(page.codec, "replace")
     excerpt = text[max(start, first_odd_byte - 20) : first_odd_byte + 20].splitlines()[0]
     warn(
-        f"{path} is not UTF-8, and is read as Windows-{page} ({script}): line {line} has "
-        f"{excerpt!r}. If that is wrong, save the file as UTF-8."
+        f"{path} is not UTF-8, and is read as {page.name}: line {line} has {excerpt!r}. "
+        "If that is wrong, save the file as UTF-8, or for a table set the encoding option."
     )
     return text

@@ -1,36 +1,61 @@
 """From a published column of mx, qx or lx to a force of mortality at every age."""
 
-import re
-
 import numpy as np
 
-from jaxrel.demography.groups import OLDEST_LISTED
 from jaxrel.demography.population import LifeTable
-from jaxrel.demography.selection import Series
+from jaxrel.demography.tables.ages import OLDEST_LISTED
+from jaxrel.demography.tables.groups import MISSING
+from jaxrel.demography.tables.plausibility import check_mortality
+from jaxrel.demography.tables.selection import Series
+from jaxrel.demography.tables.words import scale_in
 from jaxrel.errors import InputError, warn
 
 # From this age, published rates may exceed 1, or be missing where nobody is left.
 _VERY_OLD = 90
-_MISSING = ("", ".", "..", "...", "-", ":", "NA")
-_SCALED = re.compile(r"(?i)[%‰]|per ?(cent|mille|thousand|100)|[x×*] ?1,?000|1,?000 ?[x×*]?[mq]")
 _YOUNGEST_END = 60
 _TREND_YEARS = 20
 
 
-def life_table(series: Series, measure: str) -> LifeTable:
-    starts, end = series.groups.starts, series.groups.end
-    if measure != "lx" and _SCALED.search(series.heading):
-        raise InputError(
-            f"{series.groups.table.source}: the column {series.heading} is not per person. Divide "
-            "it by its 100, 1000 or 100,000, and take the unit off its heading."
-        )
+def life_table(series: Series, measure: str, per: float | None) -> LifeTable:
+    """`per` is the number of people that the values are for, if the user has said so."""
     values = _values(series)
+    if per is None and (per := _stated_scale(series, values, measure)):
+        series.notices.append(f"{series.heading} is per {per:,}, and is divided by that")
+        scaled = f"{series.place} is not per person but per {per:,}, the file says, and yet"
+        if values.max() <= 1:
+            raise InputError(
+                f"{scaled} none is above 1. If it is per person, set the per option to 1."
+            )
+    values = values / (per or 1)
     _check(series, values, measure)
-    if measure == "mx" and len(values) == len(starts) and end in (None, np.inf) and values[-1] > 0:
+    table, edges, rates, assumed = _completed(series, values, measure)
+    check_mortality(series, measure, values, table)
+    if assumed:
+        _warn_of_end(series, edges, rates, assumed)
+    return table
+
+
+def _stated_scale(series: Series, values: np.ndarray, measure: str) -> int | None:
+    if measure == "lx" or any("%" in cell for cell in series.groups.table.columns[series.heading]):
+        return None
+    # The 100,000 of a title may be those born, so it counts only if the values need it.
+    is_scaled = np.median(values) > 1 or values.max() > 10
+    return scale_in([*series.texts, *(series.titles[::-1] if is_scaled else ())])
+
+
+def _completed(
+    series: Series, values: np.ndarray, measure: str
+) -> tuple[LifeTable, np.ndarray, np.ndarray, str]:
+    """The table, the edges and rates of the groups that give it, and what is assumed after them."""
+    starts, end = series.groups.starts, series.groups.end
+    if measure == "annual-qx":
+        with np.errstate(divide="ignore"):
+            measure, values = "mx", -np.log1p(-values)
+    has_last_rate = len(values) == len(starts) and end in (None, np.inf) and 0 < values[-1] < np.inf
+    if measure == "mx" and has_last_rate:
         _check_length(series, starts[-1])
-        if end is None:
-            _warn_of_end(series, starts, values[:-1], "its last rate holds")
-        return LifeTable(starts, values)
+        assumed = "its last rate holds" if end is None else ""
+        return LifeTable(starts, values), starts, values[:-1], assumed
     last_end = 2 * starts[-1] - starts[-2] if end is None else end
     edges = np.append(starts, last_end)[: len(values) + (measure != "lx")]
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -40,9 +65,8 @@ def life_table(series: Series, measure: str) -> LifeTable:
     known = np.append(np.isfinite(rates) & np.isfinite(edges[1:]), False).argmin()
     edges, rates = edges[: known + 1], rates[:known]
     _check_length(series, edges[-1])
-    table = _continued(series, edges, rates)
-    _warn_of_end(series, edges, rates, f"the trend of its last {_TREND_YEARS} years is continued")
-    return table
+    assumed = f"the trend of its last {_TREND_YEARS} years is continued"
+    return _continued(series, edges, rates), edges, rates, assumed
 
 
 def combined(tables: list[LifeTable]) -> LifeTable:
@@ -59,7 +83,7 @@ def _yearly_hazard(table: LifeTable, years: np.ndarray) -> np.ndarray:
 
 def _values(series: Series) -> np.ndarray:
     table, starts, _ = series.groups
-    is_missing = np.isin(table.columns[series.heading], _MISSING) & (starts >= _VERY_OLD)
+    is_missing = np.isin(table.columns[series.heading], MISSING) & (starts >= _VERY_OLD)
     is_in_tail = np.logical_and.accumulate(is_missing[::-1])[::-1]
     # The few who live past 100 leave holes in a table, and nothing after the first one matters.
     is_past_hole = np.logical_or.accumulate(is_missing & (starts >= 100))
@@ -69,12 +93,17 @@ def _values(series: Series) -> np.ndarray:
 def _check(series: Series, values: np.ndarray, measure: str) -> None:
     ages = series.groups.starts[: len(values)]
     is_before_last = np.arange(len(values)) < len(values) - 1
-    unit = "If the table is per thousand or in percent, divide it by 1000 or 100."
+    unit = "If the table is per thousand or in percent, set the per option to 1000 or 100."
     faults = [(values < 0, f"{measure} cannot be negative.")]
     if measure == "mx":
+        if len(values) > 2 and (np.diff(values) <= 0).all() and values[0] > values[-1]:
+            raise InputError(
+                f"{series.place} only falls with age, as survivors or the commutation column M(x) "
+                "do, and is no death rate. Take the column of mx, qx or lx."
+            )
         too_high = values > np.where(ages < _VERY_OLD, 1, 10)
         faults += [(too_high, f"no death rate per person and year is so high. {unit}")]
-    elif measure == "qx":
+    elif measure != "lx":
         faults += [
             (values > 1, f"a probability cannot be above 1. {unit}"),
             ((values == 1) & is_before_last & (ages < _VERY_OLD), "older groups follow."),
@@ -118,7 +147,8 @@ def _continued(series: Series, edges: np.ndarray, rates: np.ndarray) -> LifeTabl
     if slope <= 0:
         raise InputError(
             f"{series.groups.table.source}: mortality in the column {series.heading} does not rise "
-            f"towards age {edges[-1]:g}, where it ends. Check that the measure is the right one."
+            f"towards age {edges[-1]:g}, where it ends. Check the measure: these may be "
+            "deaths (dx), probabilities of surviving (px) or a population."
         )
     years = np.arange(edges[-1], max(edges[-1], OLDEST_LISTED) + 1)
     later = np.exp(level + slope * (years + 0.5))

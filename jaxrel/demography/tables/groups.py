@@ -1,22 +1,18 @@
-"""Age groups as tables write them: 0, <1, 1-4, 5 to 9, 85+, 100 and over."""
+"""The rows of a table as age groups that follow each other from birth."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxrel.demography.tables.ages import NO_AGE, OLDEST_LISTED, REST, Age, parse_age
 from jaxrel.errors import InputError
 from jaxrel.files.tables import Table
 
-OLDEST_LISTED = 130
+MISSING = ("", ".", "..", "...", "…", "-", "–", ":", "NA")
 
-_GROUP = re.compile(
-    r"(?:<|under|lessthan)(?P<below>\d{1,3})"
-    r"|(?:>=|≥)(?P<from>\d{1,3})"
-    r"|(?P<start>\d{1,3})(?:[.,]0+)?"
-    r"(?:(?:[-–—−]|to)(?P<end>\d{1,3})|(?P<open>\+|plus|(?:and|or|&)(?:over|older|above|more)))?"
-)
-_TOTAL = re.compile(r"total|all|allages")
+_FLAG = re.compile(r"(?<=[\d:]) [a-z]{1,3}$")  # Eurostat's, as in "0.004 e" for an estimate
 
 
 class AgeGroups(NamedTuple):
@@ -31,17 +27,22 @@ class _Group(NamedTuple):
     start: int
     row: int
     end: float | None
+    is_range: bool
 
 
-def age_groups(table: Table, heading: str) -> AgeGroups:
-    """The groups of a column, which must follow each other from age 0 without gap or overlap."""
-    cells = [re.sub(r"\s|years?|yrs?", "", cell.lower()) for cell in table.columns[heading]]
-    rows = [row for row, cell in enumerate(cells) if not _TOTAL.fullmatch(cell)]
-    groups = sorted(_parse(cells[row], table, heading, row) for row in rows)
+def age_groups(table: Table, heading: str, values: str) -> AgeGroups:
+    """The groups in the column `heading`, without gap or overlap, for the column `values`."""
+    unflagged = np.array([_FLAG.sub("", cell) for cell in table.columns[values]], object)
+    table = replace(table, columns=table.columns | {values: unflagged})
+    ages = {row: _parse(table, heading, row) for row in range(len(table.lines))}
+    groups = [
+        _Group(age.start, row, age.end, age.is_range) for row, age in ages.items() if age != NO_AGE
+    ]
+    groups = _with_one_open_group(sorted(groups), unflagged)
     if len(groups) < 2:
         raise InputError(f"{table.source} has fewer than two age groups. Give one in each row.")
     starts = np.array([group.start for group in groups], float)
-    ends = _ends(groups, cells)
+    ends = _ends(groups)
     for group, expected in zip(groups, [0, *ends], strict=False):
         if group.start != expected:
             cell = table.columns[heading][group.row]
@@ -52,13 +53,25 @@ def age_groups(table: Table, heading: str) -> AgeGroups:
     return AgeGroups(ordered, starts, None if groups[-1].end is None else ends[-1])
 
 
-def _parse(cell: str, table: Table, heading: str, row: int) -> _Group:
-    if match := _GROUP.fullmatch(cell):
-        start = int(match["start"] or match["from"] or 0)
-        end = match["end"] or match["below"]
-        if start <= int(end or start) <= OLDEST_LISTED:
-            is_open = match["open"] or match["from"]
-            return _Group(start, row, np.inf if is_open else int(end) if end else None)
+def _with_one_open_group(groups: list[_Group], values: np.ndarray) -> list[_Group]:
+    """Eurostat lists 85+ beside 85, 86 and 95+. The highest that has a value ends the table."""
+    closed = [group for group in groups if group.end != np.inf]
+    opened = [group for group in groups if group.end == np.inf and values[group.row] not in MISSING]
+    if not (closed and opened):
+        return groups
+    *lower, last = opened
+    ages = [group.start for group in closed if values[group.row] not in MISSING]
+    if last.start == REST.start:
+        last = last._replace(start=max(ages, default=0) + 1)
+    # Any other rows beside an open group are an overlap, and are left to be refused.
+    if max(ages, default=0) >= last.start or any(group.start not in ages for group in lower):
+        return groups
+    return [*(group for group in closed if group.start < last.start), last]
+
+
+def _parse(table: Table, heading: str, row: int) -> Age:
+    if age := parse_age(table.columns[heading][row]):
+        return age
     raise InputError(
         f"{table.place(heading, row)} is {table.columns[heading][row]!r}, but it must be an age "
         f"in whole years up to {OLDEST_LISTED}, or a group such as 1-4 or 85+. A spreadsheet "
@@ -66,11 +79,9 @@ def _parse(cell: str, table: Table, heading: str, row: int) -> _Group:
     )
 
 
-def _ends(groups: list[_Group], cells: list[str]) -> list[float]:
+def _ends(groups: list[_Group]) -> list[float]:
     """The age at which each group ends. 1-4 usually ends at 5, but some tables write 1-5."""
-    is_range = [
-        group.end not in (None, np.inf) and cells[group.row][0].isdigit() for group in groups
-    ]
+    is_range = [group.is_range for group in groups]
     steps = [
         after.start - (group.end or 0)
         for group, after, ranged in zip(groups, groups[1:], is_range, strict=False)

@@ -1,0 +1,113 @@
+"""From the options of `jaxrel swtp`, which are also the keys of a study's country, to the SWTP."""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import jax
+import xarray as xr
+
+from jaxrel.demography.country import swtp
+from jaxrel.demography.fit import fit_gompertz_makeham
+from jaxrel.demography.population import (
+    AgeDistribution,
+    GompertzMakeham,
+    LifeTable,
+    Mortality,
+    StableAges,
+)
+from jaxrel.demography.published import published_swtp
+from jaxrel.demography.tables.reading import read_ages, read_life_table
+from jaxrel.errors import InputError, located
+
+_ECONOMY = ("gdp", "gamma_s", "lqi_exponent", "work_share", "labour_share", "monthly_income")
+_NUMBERS = (*_ECONOMY, "employed", "population", "life_expectancy", "greatest_age")
+_LAW = ("makeham", "gompertz_alpha", "gompertz_kappa")
+# What is chosen in a life table. With ages_ before it, each chooses in the table of ages.
+_SHARED = ("country", "year", "encoding")  # which these do anyway
+_OWN = ("column", "sheet", "indicator", "age_column", "where")
+
+
+def is_published(options: Mapping[str, Any]) -> bool:
+    """Whether they only name a country, and give no statistics of its people."""
+    return "country" in options and not options.keys() & {"life_table", "ages", *_LAW}
+
+
+def swtp_of(
+    options: Mapping[str, Any], named: Callable[[str], str]
+) -> tuple[xr.Dataset, Mortality | None]:
+    """The result, and the mortality behind it unless it is a published one.
+
+    `options` has only those that are given. `named` spells one as its user would.
+    """
+
+    def given(names: Iterable[str]) -> dict[str, Any]:
+        return {name: options[name] for name in names if name in options}
+
+    def needs(files: tuple[str, ...], names: Iterable[str]) -> None:
+        for name in given(names) if not given(files) else ():
+            without = " or ".join(map(named, files))
+            raise InputError(f"{named(name)} has no effect without {without}. Leave it out.")
+
+    if is_published(options):
+        for name in (name for name in options if name not in ("country", "gdp")):
+            raise InputError(
+                f"{named(name)} has no effect on a country's published SWTP. Leave it out, or "
+                f"give {named('life_table')}."
+            )
+        return published_swtp(options["country"], options.get("gdp")), None
+
+    needs(("life_table",), (*_OWN, "measure", "per", "fit"))
+    needs(("ages",), (f"ages_{name}" for name in (*_SHARED, *_OWN)))
+    needs(("life_table", "ages"), (*_SHARED, "sex"))
+    if len(given(_LAW)) != (0 if "life_table" in options else 3):
+        makeham, alpha, kappa = map(named, _LAW)
+        raise InputError(
+            f"Give either {named('life_table')}, or all of {makeham}, {alpha} and {kappa}, or "
+            f"only {named('country')} and {named('gdp')} for a published value."
+        )
+    if len(given(["ages", "growth_rate"])) == 2:
+        raise InputError(f"Give either {named('ages')} or {named('growth_rate')}, not both.")
+    for name in ("gdp", "gamma_s"):
+        if name not in options:
+            raise InputError(f"{named(name)} is missing. Give a number.")
+
+    mortality: Mortality
+    if "life_table" in options:
+        files = _files(named("life_table"), options["life_table"])
+        table = read_life_table(*files, **given((*_SHARED, *_OWN, "sex", "measure", "per")))
+        mortality = _fitted(table, named("fit")) if "fit" in options else table
+    else:
+        mortality = GompertzMakeham(*given(_LAW).values())
+    ages: AgeDistribution = StableAges(**given(["growth_rate"]))
+    if "ages" in options:
+        own = given(f"ages_{name}" for name in (*_SHARED, *_OWN))
+        choice = given((*_SHARED, "sex")) | {k.removeprefix("ages_"): v for k, v in own.items()}
+        with located(named("ages")):
+            try:
+                ages = read_ages(*_files("it", options["ages"]), **choice)
+            except InputError as error:
+                raise InputError(_with_options_of_ages(str(error), named)) from None
+    return swtp(**given(_NUMBERS), mortality=mortality, ages=ages), mortality
+
+
+def _with_options_of_ages(message: str, named: Callable[[str], str]) -> str:
+    for name in (*_SHARED, *_OWN):
+        message = message.replace(f"the {name.replace('_', ' ')} option", named(f"ages_{name}"))
+    return message
+
+
+def _files(option: str, paths: list[Path]) -> tuple[Path, Path | None]:
+    if len(paths) > 2:
+        raise InputError(
+            f"{option} is given {len(paths)} times. Give one file, or one for each sex."
+        )
+    return paths[0], paths[1] if len(paths) == 2 else None
+
+
+def _fitted(table: LifeTable, option: str) -> GompertzMakeham:
+    with jax.enable_x64():
+        law = GompertzMakeham(*map(float, fit_gompertz_makeham(table)))
+    if not law.kappa > 0:
+        raise InputError(f"No Gompertz–Makeham law fits this life table. Leave out {option}.")
+    return law

@@ -1,0 +1,1 @@
+"""Life tables and age distributions in the layouts of statistics offices. See `reading`."""

@@ -1,0 +1,55 @@
+"""A header of several rows, such as sex over measure, as a list of labels for each column."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from jaxrel.demography.tables.words import is_age, key_of, period_in, sex_in
+
+Labels = tuple[str, ...]
+
+
+def column_labels(rows: Sequence[Sequence[str]], age: int) -> list[Labels]:
+    """From the top down, with each merged cell over all of its columns. `age` is a column."""
+    labels: list[Labels] = [(cell,) if cell else () for cell in rows[-1]]
+    for row in reversed(rows[:-1]):
+        # The cell over the ages is their own heading, unless it starts a group, as "Males" may.
+        is_own = [
+            is_age(cell) or bool(key_of(cell)) or (column == age and not _starts_group(cell))
+            for column, cell in enumerate(row)
+        ]
+        shared = _spread([cell * (not own) for cell, own in zip(row, is_own, strict=True)], labels)
+        shared[age] = row[age]
+        tops = [own * cell or top for cell, own, top in zip(row, is_own, shared, strict=True)]
+        labels = [
+            (top, *below) if top and top not in below else below
+            for top, below in zip(tops, labels, strict=True)
+        ]
+    return labels
+
+
+def _starts_group(cell: str) -> bool:
+    return bool(sex_in(cell) or period_in(cell))
+
+
+def _spread(row: list[str], below: list[Labels]) -> list[str]:
+    """A label holds from its cell to the right, or for the whole group that it is centred over."""
+    groups = _repeating_groups(below)
+    inside = [[cell for cell in row[start:stop] if cell] for start, stop in groups]
+    if len(groups) > 1 and all(len(cells) == 1 for cells in inside):
+        spans = zip(inside, groups, strict=True)
+        return [cells[0] for cells, (start, stop) in spans for _ in range(start, stop)]
+    spread = list(row)
+    for column in range(1, len(row)):
+        spread[column] = row[column] or spread[column - 1]
+    return spread
+
+
+def _repeating_groups(labels: list[Labels]) -> list[tuple[int, int]]:
+    """A group of columns ends where a heading comes again."""
+    starts, seen = [0], set[Labels]()
+    for column, label in enumerate(labels):
+        if label and label in seen:
+            starts.append(column)
+            seen.clear()
+        seen.add(label)
+    return list(pairwise([*starts, len(labels)]))

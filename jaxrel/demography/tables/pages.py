@@ -1,0 +1,263 @@
+"""The tables by age that a file holds: on its sheets, and one below the other.
+
+Headers differ too much between offices to find a table by. Its column of ages is found first; the
+rows that have an age are its body, and what stands above them is its header and its titles.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import takewhile
+from pathlib import Path
+
+import numpy as np
+
+from jaxrel.demography.tables import words
+from jaxrel.demography.tables.ages import NO_AGE, parse_age
+from jaxrel.demography.tables.headers import Labels, column_labels
+from jaxrel.errors import InputError
+from jaxrel.files.tables import Sheet, Table, read_sheets
+from jaxrel.files.tables.layout import HEAD_ROWS, tidy
+from jaxrel.files.tables.margins import is_rule
+from jaxrel.files.tables.table import in_ascii
+
+_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?\s*%?(?: [a-z]{1,3})?")
+_FEWEST_AGES = 5  # by which a column without a known heading is recognised
+
+# By their line. Rows that are made of one line have fractions of it.
+Rows = dict[float, list[str]]
+
+
+@dataclass(frozen=True, eq=False)
+class Page:
+    """One table. `age` is a heading, and `labels` has the cells that each heading is made of.
+
+    `titles` run from the farthest to the nearest. `notices` are told only if the page is used.
+    """
+
+    table: Table
+    sheet: str
+    age: str
+    labels: dict[str, Labels]
+    titles: tuple[str, ...]
+    notices: tuple[str, ...]
+
+
+@dataclass
+class _Block:
+    above: Rows
+    body: Rows = field(default_factory=dict)
+    skipped: Rows = field(default_factory=dict)
+
+
+def read_pages(path: Path, age_column: str | None, encoding: str | None) -> list[Page]:
+    sheets = [_unpacked(sheet) for sheet in read_sheets(path, encoding)]
+    pages: list[Page] = []
+    for sheet in sheets:
+        source = f"{path}, sheet {sheet.name}" if len(sheets) > 1 else str(path)
+        rows: Rows = dict(sheet.rows.items())
+        if (age := _age_column(rows, age_column)) is not None:
+            pages += _pages(sheet, rows, source, age, is_named=age_column is not None)
+        elif age_column is None and (lengthwise := _ages_down(rows)):
+            pages += _pages(sheet, lengthwise, source, 0, is_named=True)
+    if pages:
+        return pages
+    tops = [row for sheet in sheets for row in list(sheet.rows.values())[:HEAD_ROWS]]
+    if len(tops) < 2:
+        raise InputError(f"{path} has no rows. It needs a header, and a row for each age under it.")
+    header = max(tops, key=lambda row: sum(bool(cell) and not is_number(cell) for cell in row))
+    raise InputError(
+        f"{path} has no column of ages headed {age_column or 'age'}, only "
+        f"{words.listed(filter(None, header))}. Name it with the age column option."
+    )
+
+
+def is_number(cell: str) -> bool:
+    """With or without a flag such as Eurostat's "e" for an estimate."""
+    return bool(_NUMBER.fullmatch(cell if cell.isascii() else in_ascii(cell)))
+
+
+def _unpacked(sheet: Sheet) -> Sheet:
+    """Eurostat's TSV packs its keys into the first column, headed `sex,age,geo\\TIME_PERIOD`."""
+    first = next(iter(sheet.rows.values()), [""])[0]
+    keys, backslash, _ = first.partition("\\")
+    if not (backslash and "," in keys):
+        return sheet
+    count = keys.count(",") + 1
+    rows = {
+        line: [*(row[0].partition("\\")[0].split(",") + [""] * count)[:count], *row[1:]]
+        for line, row in sheet.rows.items()
+    }
+    return sheet._replace(rows=rows)
+
+
+def _age_column(rows: Rows, named: str | None) -> int | None:
+    """The first that is headed as ages, or else whose cells go from birth to old age."""
+    merits = {}
+    for position, column in enumerate(zip(*rows.values(), strict=True)):
+        ages = [age for cell in set(column) if (age := parse_age(cell)) and age != NO_AGE]
+        starts = {age.start for age in ages}
+        if named is None:
+            is_headed = any(map(words.is_age, column[:HEAD_ROWS]))
+        else:
+            is_headed = words.fold(named) in map(words.fold, column[:HEAD_ROWS])
+        is_whole_life = 0 in starts and max(starts) >= 60 and len(starts) >= _FEWEST_AGES
+        is_pure = 2 * len(ages) > len(set(column))
+        if (is_headed and ages) or (named is None and is_whole_life and is_pure):
+            merits[position] = (0 in starts, is_headed)
+    return max(merits, key=merits.__getitem__, default=None)
+
+
+def _ages_down(wide: Rows) -> Rows | None:
+    """A table with its ages across the top, rewritten with a row for each value."""
+    for header_line, header in list(wide.items())[:HEAD_ROWS]:
+        across = {i: age.start for i, cell in enumerate(header) if (age := parse_age(cell))}
+        if len(across) >= _FEWEST_AGES and 0 in across.values() and max(across.values()) >= 60:
+            keys = range(min(across))
+            rows = {n: [" ".join(row)] for n, row in wide.items() if n < header_line}
+            rows[header_line] = ["age", *(header[i] for i in keys), "value"]
+            rows |= {
+                line + i / len(header): [header[i], *(row[k] for k in keys), row[i]]
+                for line, row in wide.items()
+                if line > header_line and any(is_number(row[i]) for i in across)
+                for i in across
+            }
+            width = len(keys) + 2
+            return {line: (row + [""] * width)[:width] for line, row in rows.items()}
+    return None
+
+
+def _pages(sheet: Sheet, rows: Rows, source: str, age: int, is_named: bool) -> Iterator[Page]:
+    blocks = _blocks(rows, age)
+    header: list[list[str]] = []
+    first_titles: list[str] = []
+    for block in blocks:
+        own_header, titles = _header_and_titles(block, age, sheet.separator)
+        header = own_header or header
+        if not header:
+            continue
+        # A sheet's name says most of a lone table, and least of one among several.
+        titles = [*titles, sheet.name] if len(blocks) == 1 else [sheet.name, *first_titles, *titles]
+        first_titles = first_titles or titles
+        labels, table = _table(block.body, column_labels(header, age), source, sheet.separator)
+        heading = list(labels)[age]
+        _refuse_other_ages(table, labels, heading)
+        notices = []
+        if not (is_named or any(map(words.is_age, labels[heading]))):
+            notices.append(f"the ages are those of the column {heading}")
+        if block.skipped:
+            line, row = next(iter(block.skipped.items()))
+            more = f" and {len(block.skipped) - 1} more" * (len(block.skipped) > 1)
+            text = " ".join(filter(None, row))[:60]
+            notices.append(
+                f"{'line' if sheet.separator else 'row'} {line} ({text!r}){more} skipped"
+            )
+        yield Page(table, sheet.name, heading, labels, tuple(filter(None, titles)), tuple(notices))
+
+
+def _blocks(rows: Rows, age: int) -> list[_Block]:
+    """A new table starts where the ages start again after rows of something else."""
+    blocks: list[_Block] = []
+    between: Rows = {}
+    first_age, last_line = None, -1.0
+    for line, row in rows.items():
+        if not _is_data(row, age, is_next=line <= last_line + 1):
+            between[line] = row
+            continue
+        if not blocks or (between and parse_age(row[age]) == first_age):
+            blocks.append(_Block(between))
+            first_age = parse_age(row[age])
+        else:
+            blocks[-1].skipped |= between
+        blocks[-1].body[line] = row
+        between, last_line = {}, line
+    if blocks:
+        blocks[-1].skipped |= between
+    return blocks
+
+
+def _is_data(row: list[str], age: int, is_next: bool) -> bool:
+    """Straight after a row of data, a faulty one counts too, so that its fault is named."""
+    cell, others = row[age], row[:age] + row[age + 1 :]
+    if parse_age(cell):
+        return not _numbers_the_columns(row) and (is_next or any(map(is_number, others)))
+    is_words = words.is_age(cell) or ":" in cell or not re.search(r"\d", cell)
+    return is_next and not is_words and any(map(is_number, others))
+
+
+def _header_and_titles(
+    block: _Block, age: int, separator: str
+) -> tuple[list[list[str]], list[str]]:
+    first = next(iter(block.body.values()))
+    width = max(column for column, cell in enumerate(first) if cell or column == age) + 1
+    header: list[list[str]] = []
+    titles: list[str] = []
+    is_open, below = True, 0.0
+    for line, cells in reversed(block.above.items()):
+        row = [tidy(cell) for cell in cells]
+        if is_rule(row) or _numbers_the_columns(row) or not any(row):
+            below = line
+            continue
+        filled = [column for column, cell in enumerate(row) if cell]
+        is_lone = filled in ([0], [age]) and not (words.is_age(row[age]) and len(row[age]) < 30)
+        if header and (line < below - 1 or is_lone or (separator == " " and len(filled) != width)):
+            is_open = False
+        if is_open and not is_lone and not (header and _is_title(row, header[0], separator)):
+            header.insert(0, row)
+        else:
+            titles.insert(0, (" " if separator == " " else ", ").join(filter(None, row)))
+        below = line
+    return header, titles
+
+
+def _is_title(row: list[str], below: list[str], separator: str) -> bool:
+    """Of a row of several cells over a header: a title that its commas have split is none of it."""
+    first = row[0]
+    is_short = len(first.split()) <= 2 and (words.sex_in(first) or words.period_in(first))
+    is_label = words.is_age(first) or words.key_of(first) or is_short
+    return separator == "," and bool(first and below[0]) and not is_label
+
+
+def _numbers_the_columns(row: list[str]) -> bool:
+    """As printed tables do under their header."""
+    filled = [cell.strip("()") for cell in row if cell]
+    return len(filled) > 2 and filled == [str(n + 1) for n in range(len(filled))]
+
+
+def _table(
+    body: Rows, labels: list[Labels], source: str, separator: str
+) -> tuple[dict[str, Labels], Table]:
+    named: dict[str, Labels] = {}
+    for position, parts in enumerate(labels, start=1):
+        heading = " ".join(parts) or f"column_{position}"
+        named[f"{heading} (column {position})" if heading in named else heading] = parts
+    cells = np.array(list(body.values()), object)
+    lines = np.array(list(body)).astype(int)
+    table = Table(source, dict(zip(named, cells.T, strict=True)), lines, separator)
+    _refuse_shifted(table, named)
+    return named, table
+
+
+def _refuse_shifted(table: Table, labels: dict[str, Labels]) -> None:
+    """A number beyond the header comes of a decimal comma, or of a blank within a cell."""
+    beyond = takewhile(lambda heading: not labels[heading], reversed(labels))
+    for heading in beyond if table.separator in (",", " ") else ():
+        if rows := [row for row, cell in enumerate(table.columns[heading]) if is_number(cell)]:
+            raise InputError(
+                f"{table.source}: line {table.lines[rows[0]]} has more cells than the header. Put "
+                f"quotes round any cell that holds {table.separator!r}, or give the extra column "
+                "a heading."
+            )
+
+
+def _refuse_other_ages(table: Table, labels: dict[str, Labels], age: str) -> None:
+    """Tables side by side are read by the ages of the first."""
+    for heading, parts in labels.items():
+        if parts and parts[-1:] == labels[age][-1:] and words.is_age(parts[-1]):
+            pairs = zip(table.columns[age], table.columns[heading], strict=True)
+            for row, (first, own) in enumerate(pairs):
+                if own and parse_age(own) != parse_age(first):
+                    raise InputError(
+                        f"{table.place(heading, row)} is {own!r}, but the first column of ages has "
+                        f"{first!r}. Put the same ages in one row."
+                    )

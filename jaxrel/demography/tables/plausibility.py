@@ -1,0 +1,132 @@
+"""What was read, held against what a human population can be and against what its file says.
+
+The bounds lie outside the national tables from the nineteenth century to today. What is beyond
+doubt is refused, and what is only unlikely is warned of.
+"""
+
+import numpy as np
+
+from jaxrel.demography.population import LifeTable, ObservedAges
+from jaxrel.demography.tables.selection import Series
+from jaxrel.errors import InputError, warn
+
+_POSSIBLE_LIFE, _USUAL_LIFE = (10, 105), (20, 92)  # life expectancy at birth, in years
+# How far the life expectancy may be from the file's own, in years: unremarked, and at all.
+_CLOSE, _FAR = 1.0, 5.0
+# With more infant deaths than this, the old die sooner too.
+_HIGH_INFANT_MORTALITY = 0.02
+_OLD, _OLDEST_JUDGED = 70, 100
+
+
+def check_mortality(series: Series, measure: str, values: np.ndarray, table: LifeTable) -> None:
+    """`values` are the column's, per person, and `table` is what was made of them."""
+    expectancy = life_expectancy(table)
+    slip = _slip(series, measure, values, table)
+    stated = series.life_expectancy
+    gap = 0 if stated is None else abs(expectancy - stated)
+    if stated is not None and gap <= _CLOSE:
+        return  # the file itself vouches for it
+    if not (slip or gap or not _USUAL_LIFE[0] < expectancy < _USUAL_LIFE[1]):
+        return
+    against = f", but the file states {stated:g}" if stated else ""
+    cause = slip or "Check the measure, the unit and the ages."
+    found = f"gives a life expectancy of {expectancy:.1f}{against}"
+    message = f"{series.place}, read as {measure}, {found}. {cause}"
+    is_beyond = not _POSSIBLE_LIFE[0] < expectancy < _POSSIBLE_LIFE[1] or gap > _FAR
+    if is_beyond or (slip and expectancy > _USUAL_LIFE[1]):
+        raise InputError(message)
+    warn(message)
+
+
+def life_expectancy(table: LifeTable) -> float:
+    rates = np.maximum(np.asarray(table.rates), 1e-12)
+    hazards = rates * np.diff(np.asarray(table.ages), append=np.inf)
+    survivors = np.exp(-np.append(0, np.cumsum(hazards[:-1])))
+    return float(survivors @ (-np.expm1(-hazards) / rates))
+
+
+def _slip(series: Series, measure: str, values: np.ndarray, table: LifeTable) -> str | None:
+    """The likely mistake behind a mortality that no people has."""
+    starts = series.groups.starts[: len(values)]
+    ages, widths = (starts[:-1] + starts[1:]) / 2, np.diff(starts)
+    rates = np.asarray(table.rates)[np.searchsorted(table.ages, ages, side="right") - 1]
+    is_old = (ages >= _OLD) & (ages <= _OLDEST_JUDGED) & (widths <= 10)
+    is_grouped = is_old.any() and widths[is_old].min() > 1
+    is_harsh = widths[0] <= 5 and rates[0] * widths[0] > _HIGH_INFANT_MORTALITY
+
+    def against(level: float, slope: float) -> float:
+        """The deaths of the last 15 years, over those under a law with that level at 80."""
+        last = is_old & (ages > ages[is_old].max(initial=0) - 15)
+        bound = level * np.exp(slope * (ages[last] - 80))
+        return float(rates[last] @ widths[last] / (bound @ widths[last])) if last.any() else np.nan
+
+    if measure == "qx" and np.median(values) > 0.5:
+        return "These look like probabilities of surviving, px. Take the column of qx."
+    if measure == "qx" and is_grouped:
+        # All in an open group die in it, so a probability below 1 there is that of a year.
+        is_doubtful = is_harsh or (series.groups.end == np.inf and values[-1] < 1)
+        if against(0.019, 0.125) < (2 if is_doubtful else 1):
+            return (
+                "These look like annual probabilities or rates, and not probabilities of dying "
+                "within each group of ages. Set the measure option to annual-qx, or to mx."
+            )
+    if measure == "mx":
+        is_certain_end = values[-1] == 1 == values.max() and starts[-1] <= 110
+        is_too_high = against(0.25, 0.06) > 1 if is_harsh else against(0.19, 0.06) > 1
+        if is_certain_end or (is_grouped and is_too_high and values.max() <= 1):
+            return (
+                "These look like probabilities of dying, not rates. Set the measure option to qx."
+            )
+    if measure == "annual-qx" and against(0.25, 0.06) > 1:
+        return "These look like probabilities for whole groups. Set the measure option to qx."
+    is_child = (ages > 5) & (ages < 15) & (widths <= 5)
+    if measure == "lx" and is_child.any() and rates[is_child].min() > max(0.005, rates[0] / 2):
+        return "These look like years left to live, Tx or ex, or a population, and not survivors."
+    if against(0.019, 0.125) < 0.7:
+        return "Too few of the old die. These may be deaths, dx, or be in another unit."
+    return _outlier(series, rates * widths, rates)
+
+
+def _outlier(series: Series, hazards: np.ndarray, rates: np.ndarray) -> str | None:
+    """A misplaced decimal mark, in a group where it moves over 2% of the survivors."""
+    starts = series.groups.starts
+    for row in range(2, len(rates) - 1):
+        low, high = sorted(rates[[row - 1, row + 1]])
+        width = starts[row + 1] - starts[row]
+        is_high = rates[row] > 4 * high and hazards[row] > 0.02
+        is_low = rates[row] < low / 4 and low * width > 0.02
+        if starts[row] < 90 and (is_high or is_low):
+            line = series.groups.table.lines[row]
+            return f"The value on line {line} is far from those of the ages beside it. Check it."
+    return None
+
+
+def check_ages(series: Series, observed: ObservedAges) -> None:
+    starts, counts = np.asarray(observed.ages), np.asarray(observed.counts)
+    if len(starts) < 4 or not counts.any():
+        return
+    widths = np.diff(starts, append=starts[-1] + 10)
+    density, shares = counts / widths, counts / counts.sum()
+    mean_age = shares @ (starts + widths / 2)
+    is_child = (starts >= 5) & (starts < 15)
+    remedy = "Give the number of people alive in each group."
+    if (
+        mean_age > 70
+        and shares[starts >= 80].sum() > 0.4
+        and counts.max() <= 10
+        and (counts % 1).any()
+    ):
+        raise InputError(
+            f"{series.place} rises with age as death rates or probabilities of dying do, and is no "
+            f"population: its mean age would be {mean_age:.0f}. {remedy}"
+        )
+    if mean_age > 58:
+        warn(
+            f"{series.place} has a mean age of {mean_age:.0f}, where no country's is above 55. "
+            f"These look like deaths or death rates, and not a population. {remedy}"
+        )
+    elif is_child.any() and density[0] > 3 * density[is_child].max():
+        warn(
+            f"{series.place} has over three times as many for a year of infancy as for one of "
+            f"childhood. These look like deaths or survivors, and not a population. {remedy}"
+        )

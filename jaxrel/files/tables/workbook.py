@@ -1,0 +1,142 @@
+"""Tables in an Excel workbook."""
+
+import datetime
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from jaxrel.errors import InputError, JaxrelWarning, warn
+from jaxrel.files.tables import layout
+from jaxrel.files.tables.layout import IsKnown
+from jaxrel.files.tables.margins import TableMargins
+from jaxrel.files.tables.table import Table
+from jaxrel.files.tables.text import MAX_BYTES
+from jaxrel.quiet import others_silenced
+
+# The filled cells of a row by their column, which counts from 1.
+_Row = dict[int, str]
+
+_ZIP = b"PK\x03\x04"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+
+
+def is_workbook(data: bytes, source: str) -> bool:
+    if data.startswith(_OLD_OFFICE):
+        raise InputError(
+            f"{source} is an old (xls) or password-protected workbook. Save it as xlsx or CSV."
+        )
+    return data.startswith(_ZIP)
+
+
+def read_workbook(data: bytes, source: str, is_known: IsKnown) -> Table:
+    with _visible_sheets(data, source) as sheets:
+        rows = _filled_rows(_best_sheet(sheets, source, is_known), source)
+    # Empty columns are left out, but for the first, in which a title is looked for.
+    used = sorted({1}.union(*rows.values()))
+
+    def cells(number: int) -> list[str]:
+        return [rows.get(number, {}).get(column, "") for column in used]
+
+    top = [cells(number) for number in range(1, layout.HEAD_ROWS + 1)]
+    header = layout.find_header(top, is_known)
+    headings = layout.whole_header(source, top[:header], top[header], is_known)
+    body = range(header + 2, max(rows, default=0) + 1)
+    margins = TableMargins(
+        headings,
+        is_known,
+        len(body),
+        lambda i: cells(body[i]),
+        lambda i: f"{source}: row {body[i]}",
+    )
+    lines = [number for number in rows if number in body[margins.start : margins.stop]]
+    columns = [[rows[number].get(column, "") for number in lines] for column in used]
+    return margins.scaled(layout.assemble(source, headings, columns, np.array(lines), "", used))
+
+
+def read_all_sheets(data: bytes, source: str) -> dict[str, dict[int, list[str]]]:
+    """The filled rows of each visible sheet by their number, without its empty columns."""
+    found = {}
+    with _visible_sheets(data, source) as sheets:
+        for sheet in sheets:
+            rows = _filled_rows(sheet, source)
+            used = sorted({1}.union(*rows.values()))
+            found[sheet.title] = {n: [row.get(c, "") for c in used] for n, row in rows.items()}
+    return found
+
+
+@contextmanager
+def _visible_sheets(data: bytes, source: str) -> Iterator[list[Any]]:
+    """The sheets are parsed as they are read, so that must happen inside."""
+    import openpyxl  # Slow to import, and most runs read no workbook.
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        if size > MAX_BYTES:
+            raise InputError(f"{source} unpacks to over {MAX_BYTES / 1e9:g} GB. Save it as CSV.")
+        with others_silenced():  # openpyxl warns of styles and extensions, which hold no values
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            yield [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    except (InputError, JaxrelWarning):
+        raise
+    except Exception as error:  # openpyxl lets through whatever zip and XML parsing raise.
+        raise InputError(
+            f"{source} cannot be read as an xlsx workbook ({error}). Save it as xlsx or CSV."
+        ) from None
+
+
+def _best_sheet(visible: list[Any], source: str, is_known: IsKnown) -> Any:
+    """The first that has a known heading, or else any content."""
+    tops = {
+        sheet: [cell for row in islice(_rows(sheet), layout.HEAD_ROWS) for cell in row.values()]
+        for sheet in visible
+    }
+    tables = [sheet for sheet, top in tops.items() if layout.count_known(top, is_known)]
+    first, *others = tables or [sheet for sheet, top in tops.items() if top] or visible[:1]
+    if others:
+        warn(
+            f"{source}: the sheet {first.title!r} is read, and {others[0].title!r} is not. "
+            "To read another sheet, move it to the front."
+        )
+    return first
+
+
+def _filled_rows(sheet: Any, source: str) -> dict[int, _Row]:
+    rows, used = {}, {1}
+    for number, row in enumerate(_rows(sheet), start=1):
+        if row:
+            rows[number] = row
+            used.update(row)
+        layout.check_size(source, len(rows), len(used))
+        layout.check_size(source, number, 1)  # a damaged sheet may number a row in the billions
+    return rows
+
+
+def _rows(sheet: Any) -> Iterator[_Row]:
+    from openpyxl.cell.read_only import ReadOnlyCell
+
+    sheet.reset_dimensions()  # Some programs state too small a size, which would cut rows off.
+    # openpyxl would pad each row up to its last cell, which may be in column 16,384.
+    sheet._get_row = lambda cells, *_: [ReadOnlyCell(sheet, **cell) for cell in cells]
+    for cells in sheet.iter_rows():
+        yield {cell.column: text for cell in cells if (text := _as_text(cell))}
+
+
+def _as_text(cell: Any) -> str:
+    match cell.value:
+        case None:
+            return ""
+        case bool(value):
+            return str(value).upper()
+        case datetime.datetime() as moment:
+            return str(moment).removesuffix(" 00:00:00")
+        case int(value) if re.fullmatch("00+", cell.number_format):
+            return str(value).zfill(len(cell.number_format))
+        case value:
+            return str(value)

@@ -1,0 +1,134 @@
+"""A study's `[country]` table, from which its parameter `swtp` follows."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from pydantic import StrictBool, StrictFloat, StrictInt, StrictStr
+
+from jaxrel.errors import InputError, warn
+from jaxrel.files.validation import Keys, Names
+from jaxrel.quantities.country import COUNTRY
+from jaxrel.study.given import Given, given
+from jaxrel.study.sources import Document
+
+_FILES = ("life_table", "ages")
+_PREFIX = "country."
+
+
+class CountryKeys(Keys):
+    """The options of `jaxrel swtp`. Its --country is `name` here."""
+
+    name: StrictStr | None = None
+    gdp: Any = None
+    gamma_s: Any = None
+    lqi_exponent: Any = None
+    work_share: Any = None
+    labour_share: Any = None
+    employed: Any = None
+    population: Any = None
+    monthly_income: Any = None
+    life_table: Names = ()
+    year: StrictStr | StrictInt | None = None
+    sex: StrictStr | StrictInt | None = None
+    measure: StrictStr | None = None
+    per: StrictFloat | None = None
+    column: StrictStr | StrictInt | None = None
+    sheet: StrictStr | StrictInt | None = None
+    indicator: StrictStr | None = None
+    age_column: StrictStr | None = None
+    where: dict[str, StrictStr | StrictInt] | None = None
+    encoding: StrictStr | None = None
+    fit: StrictBool = False
+    makeham: Any = None
+    gompertz_alpha: Any = None
+    gompertz_kappa: Any = None
+    life_expectancy: Any = None
+    greatest_age: Any = None
+    ages: Names = ()
+    ages_country: StrictStr | None = None
+    ages_year: StrictStr | StrictInt | None = None
+    ages_column: StrictStr | StrictInt | None = None
+    ages_sheet: StrictStr | StrictInt | None = None
+    ages_indicator: StrictStr | None = None
+    ages_age_column: StrictStr | None = None
+    ages_where: dict[str, StrictStr | StrictInt] | None = None
+    ages_encoding: StrictStr | None = None
+    growth_rate: Any = None
+
+
+def split_country(
+    document: Document, changes: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The table with changes such as `country.gdp` made to it, and the other changes.
+
+    Its paths are absolute, so that a result runs again from any folder.
+    """
+    single = {k.removeprefix(_PREFIX): v for k, v in changes.items() if k.startswith(_PREFIX)}
+    rest = {k: v for k, v in changes.items() if k.partition(".")[0] != "country"}
+    written, folder = document.keys.get("country"), document.folder
+    if changes.get("country") is not None:
+        written, folder = changes["country"], Path()
+    table = {"name": written} if isinstance(written, str) else written or {}
+    if not isinstance(table, Mapping):
+        raise InputError("country must be a name, or a table: [country], and a line for each key.")
+    if "swtp" in rest and len(rest) == len(changes):  # it takes the place of the study's country
+        table = {key: table[key] for key in table if key == "gamma_s"}
+    table = _with_paths(table, folder) | _with_paths(single, Path())
+    if "gamma_s" in rest:
+        table.pop("gamma_s", None)
+    return table, rest
+
+
+def _with_paths(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    def absolute(path: Any) -> Any:
+        if isinstance(path, list | tuple):
+            return [*map(absolute, path)]
+        return str((folder / path).absolute()) if isinstance(path, str | os.PathLike) else path
+
+    return {k: absolute(v) if k in _FILES else v for k, v in table.items() if v is not None}
+
+
+def country_parameters(
+    table: Mapping[str, Any], parameters: Mapping[str, Given]
+) -> dict[str, Given]:
+    """`swtp`, and `gamma_s` if the table has it. `parameters` are the study's others."""
+    from jaxrel.demography.options import is_published, swtp_of
+    from jaxrel.demography.published import credit
+
+    options: dict[str, Any] = {}
+    numbers: dict[str, Given] = {}
+    for key, value in CountryKeys.read(table, "country").model_dump(exclude_defaults=True).items():
+        if key in COUNTRY:
+            numbers[key] = given(key, table[key], _PREFIX + key)
+        elif key in _FILES:
+            options[key] = [*map(Path, value)]
+        else:
+            is_label = isinstance(value, int) and key not in ("fit", "per")
+            options["country" if key == "name" else key] = str(value) if is_label else value
+    # The rate that discounts lives in the SWTP is the one that the life-safety limit reads.
+    found = {"gamma_s": numbers.pop("gamma_s")} if "gamma_s" in numbers else {}
+    for name in parameters.keys() & {*found, *(["swtp"] if options or numbers else [])}:
+        raise InputError(f"{parameters[name].place} and the country both set {name}. Drop one.")
+    if not (options or numbers):
+        return found
+    if not is_published(options | numbers) and (rate := {**parameters, **found}.get("gamma_s")):
+        numbers["gamma_s"] = rate
+    for key, entry in numbers.items():
+        if not isinstance(entry.value, xr.DataArray):
+            raise InputError(f"{entry.place} is an expression, but the country needs numbers.")
+        options[key] = _along_its_axis(key, entry.value)
+
+    result, mortality = swtp_of(
+        options, lambda key: _PREFIX + ("name" if key == "country" else key)
+    )
+    if mortality is None:
+        warn(credit(result))
+    # Written as None, it is left out of a stored study, which has the table in its place.
+    return found | {"swtp": Given(result.swtp.drop_attrs(deep=False), "the country's swtp", None)}
+
+
+def _along_its_axis(name: str, values: xr.DataArray) -> xr.DataArray:
+    return values.assign_coords({name: values.values}) if values.dims == (name,) else values
