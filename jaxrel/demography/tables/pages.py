@@ -199,15 +199,20 @@ def _header_and_titles(
             below = line
             continue
         filled = [column for column, cell in enumerate(row) if cell]
-        is_lone = filled in ([0], [age]) and not (words.is_age(row[age]) and len(row[age]) < 30)
+        is_lone = filled in ([0], [age]) and not (words.is_age(row[age]) and _lacks(header, age))
         if header and (line < below - 1 or is_lone or (separator == " " and len(filled) != width)):
             is_open = False
         if is_open and not is_lone and not (header and _is_title(row, header[0], separator)):
             header.insert(0, row)
+            titles[:0] = [row[age]] * (filled == [age])  # "Males by age" may be both
         else:
             titles.insert(0, (" " if separator == " " else ", ").join(filter(None, row)))
         below = line
     return header, titles
+
+
+def _lacks(header: list[list[str]], age: int) -> bool:
+    return not any(row[age] for row in header)
 
 
 def _is_title(row: list[str], below: list[str], separator: str) -> bool:
