@@ -10,6 +10,7 @@ from .reliability.design_points.first_order import DesignPoint as DesignPoint
 from .reliability.library import library as library
 from .reliability.model import Model as Model
 from .reliability.variable import Variable as Variable
+from .reports.plotting.life_expectancy import plot_life_expectancy as plot_life_expectancy
 from .reports.reproduction.run import reproduce as reproduce
 from .reports.target.target import Target as Target
 from .reports.target.target import target as target

@@ -21,15 +21,22 @@ Changes = Annotated[
         "`'chi={from=0, to=1, n=11}'`. May be repeated.",
     ),
 ]
+Encoding = Annotated[
+    str | None,
+    typer.Option(help="That of the cases, such as `cp1250`, where it is not recognised."),
+]
 Device = Annotated[
     str | None, typer.Option(help="JAX devices: `cpu`, `gpu:1`, `gpu:0,gpu:1`, `all`.")
 ]
 
 
-def read_changes(assignments: list[str] | None, cases: Path | None = None) -> dict[str, Any]:
-    """What --set and --cases change in a study."""
+def read_changes(
+    assignments: list[str] | None, cases: Path | None = None, encoding: str | None = None
+) -> dict[str, Any]:
+    """What --set, --cases and --encoding change in a study."""
     pairs = (split_assignment("--set", assignment) for assignment in assignments or [])
-    return {name: _value(name, text) for name, text in pairs} | ({"cases": cases} if cases else {})
+    table = {key: value for key, value in (("cases", cases), ("encoding", encoding)) if value}
+    return {name: _value(name, text) for name, text in pairs} | table
 
 
 def split_assignment(flag: str, assignment: str) -> tuple[str, str]:

@@ -11,7 +11,7 @@ import typer
 
 from jaxrel.cli.console import tell
 from jaxrel.cli.jax_setup import prepare_jax
-from jaxrel.cli.options import STUDY_HELP, Changes, Device, read_changes
+from jaxrel.cli.options import STUDY_HELP, Changes, Device, Encoding, read_changes
 from jaxrel.errors import InputError, printable
 from jaxrel.progress import shown
 from jaxrel.quantities import describe
@@ -40,6 +40,7 @@ def run(
     cases: Annotated[
         Path | None, typer.Option(help="A table with a case in each row: CSV, TSV or xlsx.")
     ] = None,
+    encoding: Encoding = None,
     changes: Changes = None,
     device: Device = None,
     dry_run: Annotated[
@@ -80,7 +81,7 @@ def run(
     from jaxrel.study.sources import read_document
     from jaxrel.study.study import read_study
 
-    changed = read_changes(changes, cases)
+    changed = read_changes(changes, cases, encoding)
     plan = make_plan(read_study(read_document(study), changed, "--set {}"))
     contents = Contents.read(only, float32, compress)
     path = output or Path("result.nc")  # a dry run needs to know only the format and the disk
@@ -167,6 +168,7 @@ def calibrate(
     cases: Annotated[
         Path | None, typer.Option(help="Your own targets or design situations: CSV, TSV or xlsx.")
     ] = None,
+    encoding: Encoding = None,
     changes: Annotated[
         list[str] | None,
         typer.Option(
@@ -200,7 +202,7 @@ def calibrate(
     if output.suffix.lower() not in RESULT_SUFFIXES:
         raise InputError(f"{output}: a calibration is not one table. End the name in .nc or .zarr.")
     check_output(output)
-    calibration = read_calibration(study, read_changes(changes, cases), "--set {}")
+    calibration = read_calibration(study, read_changes(changes, cases, encoding), "--set {}")
     with shown() as progress:
         result = run_calibration(calibration, progress)
     save(result, output)

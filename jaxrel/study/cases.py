@@ -18,10 +18,12 @@ from jaxrel.study.given import STORED, Given
 from jaxrel.study.tabulated import level_of
 
 
-def read_case_table(source: Any, parameters: Collection[str], folder: Path) -> dict[str, Given]:
+def read_case_table(
+    source: Any, parameters: Collection[str], folder: Path, encoding: str | None = None
+) -> dict[str, Given]:
     """From a path, a DataFrame, or a mapping of columns. The labels become coordinates."""
     if isinstance(source, str | os.PathLike):
-        name, cases = str(source), read_cases(folder / source, parameters)
+        name, cases = str(source), read_cases(folder / source, parameters, encoding)
     elif hasattr(source, "items"):
         name, cases = "cases", cases_from_columns(source, parameters)
     else:

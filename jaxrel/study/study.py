@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ from jaxrel.problem.problem import Problem
 from jaxrel.quantities import PARAMETERS
 from jaxrel.reliability.model import Model
 from jaxrel.study.cases import read_case_table
+from jaxrel.study.country import country_parameters, split_country
 from jaxrel.study.given import Given, given
 from jaxrel.study.models import read_model, with_fractiles, written_model
 from jaxrel.study.sources import Document
@@ -45,7 +46,7 @@ class Settings(Keys):
     thorough: StrictBool = False
 
 
-KEYS = ("model", *Settings.model_fields, "cases")
+KEYS = ("model", *Settings.model_fields, "cases", "encoding", "country")
 
 _PYTHON = "python"
 
@@ -56,6 +57,7 @@ class Study:
     model: Model
     settings: Settings
     parameters: Mapping[str, Given]
+    country: Mapping[str, Any] = field(default_factory=dict)  # from which `swtp` follows
 
     @cached_property
     def problem(self) -> Problem:
@@ -77,11 +79,14 @@ class Study:
     def as_toml(self) -> str:
         keys = self.settings.model_dump(exclude_none=True)
         keys["model"] = written_model(self.model)
+        if country := {key: value for key, value in self.country.items() if key != "gamma_s"}:
+            keys["country"] = country
         # Each on one line: as tables the ranges would come last, and the axes change places.
         lines = (
             _line(name, without_functions(entry.written))
             for name, entry in self.parameters.items()
-            if entry.written is not EFFECTIVE_RATES.get(name)  # these are worked out anew
+            # These are worked out anew.
+            if entry.written is not None and entry.written is not EFFECTIVE_RATES.get(name)
         )
         return "\n".join([tomli_w.dumps(without_functions(keys)), "[parameters]", *lines, ""])
 
@@ -101,7 +106,9 @@ def read_study(
     `reads` are further names that a column of the cases may set.
     """
     check_nesting(changes)
-    keys = {key: value for key, value in document.keys.items() if key != "parameters"}
+    with named_in_errors(document.name):
+        country, changes = split_country(document, changes)
+    keys = {k: value for k, value in document.keys.items() if k not in ("parameters", "country")}
     changes = _with_terms_gathered(changes, keys.get("extra_costs"))
     changed_keys = {key: value for key, value in changes.items() if key in KEYS}
     changed = {k.removeprefix("parameters."): v for k, v in changes.items() if k not in KEYS}
@@ -115,7 +122,7 @@ def read_study(
             raise InputError("parameters must be a table: [parameters], and a line for each.")
         written = {name: value for name, value in written.items() if name not in changed}
         _check_keys(keys, written)
-        cases = keys.pop("cases", None)
+        cases, encoding = keys.pop("cases", None), keys.pop("encoding", None)
         model = read_model(keys.pop("model", "lognormal"), folder)
         settings = Settings.read(keys)
 
@@ -131,14 +138,17 @@ def read_study(
         with named_in_errors(document.name):
             others = _names_read(settings, parameters)
             known = dict.fromkeys((*reads, *model.parameters, *parameters, *others, *PARAMETERS))
-        columns = read_case_table(cases, known, Path() if is_passed else document.folder)
+        columns = read_case_table(cases, known, Path() if is_passed else document.folder, encoding)
         if is_passed and (twice := [name for name in columns if name in changed]):
             raise InputError(
                 f"{columns[twice[0]].place} and {place.format(twice[0])} both set it. Drop one."
             )
         columns = {name: column for name, column in columns.items() if name not in changed}
         parameters = columns | {k: entry for k, entry in parameters.items() if k not in columns}
-    return Study(document.name, model, settings, parameters)
+    if country:
+        with named_in_errors(document.name):
+            parameters |= country_parameters(country, parameters)
+    return Study(document.name, model, settings, parameters, country)
 
 
 def _with_terms_gathered(changes: Mapping[str, Any], written: Any) -> dict[str, Any]:

@@ -102,6 +102,8 @@ def target(
     outputs: str | Sequence[str] | None = None,
     gradients: str | Sequence[str] | None = None,
     cases: Any = None,
+    encoding: str | None = None,
+    country: str | Mapping[str, Any] | None = None,
     design: Mapping[str, Any] | None = None,
     total_cost: FormulaLike | None = None,
     construction_cost: FormulaLike | None = None,

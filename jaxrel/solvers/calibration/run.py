@@ -44,6 +44,7 @@ def calibrate(
     objective: str | None = None,
     method: str | None = None,
     cases: Any = None,
+    encoding: str | None = None,
     total_cost: FormulaLike | None = None,
     construction_cost: FormulaLike | None = None,
     extra_costs: Mapping[str, FormulaLike] | None = None,

@@ -34,6 +34,8 @@ def sweep(
     outputs: str | Sequence[str] | None = None,
     gradients: str | Sequence[str] | None = None,
     cases: Any = None,
+    encoding: str | None = None,
+    country: str | Mapping[str, Any] | None = None,
     design: Mapping[str, Any] | None = None,
     total_cost: FormulaLike | None = None,
     construction_cost: FormulaLike | None = None,
@@ -68,6 +70,8 @@ def sweep(
         outputs: Further results, such as "costs", "design-point" or "life-safety".
         gradients: The parameters in which to differentiate β.
         cases: A table with a case in each row: a path, a DataFrame or a dict of columns.
+        encoding: That of the file of cases, such as "cp1250", where it is not recognised.
+        country: The options of `jaxrel swtp` as a dict, or a published country's name. Sets `swtp`.
         design: Design parameters in place of p, each as `(lower, upper)` or `{"values": [...]}`.
         total_cost: An expression or a function in `pf`, in place of the objective's sum.
         construction_cost: The same in place of 1 + c1_c0·p.
@@ -116,6 +120,8 @@ def run(
     outputs: str | Sequence[str] | None = None,
     gradients: str | Sequence[str] | None = None,
     cases: Any = None,
+    encoding: str | None = None,
+    country: str | Mapping[str, Any] | None = None,
     design: Mapping[str, Any] | None = None,
     total_cost: FormulaLike | None = None,
     construction_cost: FormulaLike | None = None,
