@@ -104,7 +104,8 @@ def _factors(each: Formula, costs: Costs) -> list[str]:
         factors[node] = found
     # A definition that stays inside, such as `construction`, still needs the values that it reads.
     staying = (part for name, part in costs.definitions if name in set(each.names) - found)
-    return sorted(found.difference(_OF_THE_HISTORY, *(part.names for part in staying)))
+    along_p = ("p", "p_min", "p_max")  # they make no further curves
+    return sorted(found.difference(_OF_THE_HISTORY, along_p, *(part.names for part in staying)))
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from jaxrel.problem.extra_costs import extra_terms
 from jaxrel.problem.objectives import OBJECTIVES
 from jaxrel.problem.outputs import OUTPUTS
 from jaxrel.problem.problem import Output, Problem
+from jaxrel.problem.shift import for_any_bounds
 from jaxrel.problem.solving import optimum_stage
 from jaxrel.problem.stage import Stage
 from jaxrel.problem.visits import read_visits
@@ -114,6 +115,10 @@ def _with_own_formulas(costs: Costs, own: Mapping[str, FormulaLike]) -> Costs:
 
 def stages_of(problem: Problem) -> tuple[Stage, ...]:
     """The objective's, each output's, the objective's conclusion, and the annual indices."""
+    return for_any_bounds(problem, _stages)
+
+
+def _stages(problem: Problem) -> tuple[Stage, ...]:
     objective, wanted = problem.objective, set(problem.outputs)
     for name in wanted - set(OUTPUTS):
         raise InputError(f"outputs: {name!r} is unknown. {suggestion(name, OUTPUTS)}")

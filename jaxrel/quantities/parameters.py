@@ -39,8 +39,8 @@ PARAMETERS = by_name(
              default=0.1, range=VARIATION),
     Quantity("chi", "χ", r"\chi", "variable share of the load", default=1, range=SHARE),
     Quantity("p", "p", "p", "design parameter"),
-    Quantity("p_min", "p_min", r"p_\mathrm{min}", "lower bound of p", default=1, range=POSITIVE),
-    Quantity("p_max", "p_max", r"p_\mathrm{max}", "upper bound of p", default=200, range=POSITIVE),
+    Quantity("p_min", "p_min", r"p_\mathrm{min}", "lower bound of p", default=1),
+    Quantity("p_max", "p_max", r"p_\mathrm{max}", "upper bound of p", default=200),
     Quantity("beta_given", "β", r"\beta", "annual reliability index taken as optimal",
              range=Range("a reliability index", -5, 30)),
 )

@@ -7,6 +7,7 @@ import numpy as np
 from jaxrel.engine.batches import Results
 from jaxrel.errors import InputError
 from jaxrel.problem.problem import Output, Problem
+from jaxrel.problem.shift import SHIFT
 from jaxrel.problem.stage import Job, Stage
 from jaxrel.quantities import RESULTS
 
@@ -33,7 +34,8 @@ def _stage(problem: Problem) -> Stage:
 
     def compute(job: Job) -> Results:
         k1, c1_c0, h_c0, gamma, omega = job.grid.only(reads).values()
-        cost_of_failure = 1 + c1_c0 * job.results["p_opt"] + h_c0
+        p = job.results["p_opt"] - job.grid.fields.get(SHIFT, 0)
+        cost_of_failure = 1 + c1_c0 * p + h_c0
         is_economy = economy_governs_to_first_order(k1, c1_c0, cost_of_failure, gamma, omega)
         load_rate = job.grid.fields["load_rate"]
         flags = [_GOVERNING("unknown"), _GOVERNING("economy")]

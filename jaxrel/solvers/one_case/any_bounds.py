@@ -1,0 +1,27 @@
+"""The searches of one case, for a p_min that is not above 0. `problem/shift.py` has the reasons."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from jax import Array
+
+from jaxrel.formulas import Values
+from jaxrel.problem import shift
+from jaxrel.problem.problem import Problem
+from jaxrel.solvers.one_case.broadcasting import is_traced
+
+
+def for_search(
+    problem: Problem, given: Values, values: dict[str, Array]
+) -> tuple[Problem, dict[str, Array], Callable[[Array], Array]]:
+    """What to search, and the way from the p that is found to the user's.
+
+    What is traced is taken to be above 0. A traced p_min that is not gives a failed search.
+    """
+    known = {k: np.asarray(1 if is_traced(v) else v) for k, v in {**values, **given}.items()}
+    if not shift.reaches_zero(known):
+        return problem, values, lambda p: p
+    shift.check_shiftable(problem, known)
+    twin = shift.twin_of(replace(problem, costs=problem.costs_at(known, ())))
+    return twin, values | shift.twin_values(values), lambda p: shift.unshifted(p, values)
