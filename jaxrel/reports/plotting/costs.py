@@ -47,7 +47,7 @@ def plot_costs(curve: xr.Dataset, ax: Axes | None = None) -> Figure:
 
 def _window(p: np.ndarray, designs: list[float]) -> slice:
     """From a little before the marks to a little beyond them."""
-    if not designs:
+    if not designs or p[0] < 1e-9 * p[-1]:  # ratios mean nothing for a p that reaches 0
         return slice(None)
     first, last = np.searchsorted(p, [min(designs) / 1.5, max(designs) * 1.6])
     return slice(max(0, first - 1), last + 1)

@@ -16,6 +16,7 @@ from jaxrel.engine.maps import index_map
 from jaxrel.errors import InputError
 from jaxrel.formulas import FormulaLike
 from jaxrel.problem.outputs.codes import CODES
+from jaxrel.problem.shift import SHIFT, twin_values
 from jaxrel.progress import shown
 from jaxrel.reliability.model import Model
 from jaxrel.reports.target.page import page
@@ -214,9 +215,10 @@ def cost_curve(plan: Plan, result: xr.Dataset) -> xr.Dataset:
 
     designs = {name: result[name].item() for name in _DESIGNS if name in result}
     marked = [p for p in designs.values() if np.isfinite(p)]
-    lower = max(fields["p_min"][0], min(marked, default=0) / 2.5)
-    upper = min(fields["p_max"][0], max(marked, default=np.inf) * 2.5)
-    p = np.unique([*np.geomspace(lower, upper, _POINTS), *marked])
+    twin = {name: field.item() for name, field in twin_values(fields).items()}  # all above 0
+    lower = max(twin["p_min"], (min(marked, default=-np.inf) + twin[SHIFT]) / 2.5)
+    upper = min(twin["p_max"], (max(marked, default=np.inf) + twin[SHIFT]) * 2.5)
+    p = np.unique([*(np.geomspace(lower, upper, _POINTS) - twin[SHIFT]), *marked])
 
     grids = (Grid.of(fields | {"p": p / fields[r] if r else p}) for r in costs.ratios)
     betas = np.hstack([index_map(evaluator, grid, Execution())["beta"] for grid in grids]).T

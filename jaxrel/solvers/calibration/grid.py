@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from jaxrel.errors import InputError
+from jaxrel.problem.shift import reaches_zero
 from jaxrel.quantities.calibration import PARAMETERS, declared
 from jaxrel.study.axes import Parameters, lay_out
 from jaxrel.study.study import Study
@@ -42,6 +43,11 @@ def calibration_grid(
     for name, entry in found.used.items():
         if name in PARAMETERS:
             _check_range(name, entry.place, found.coordinates)
+    if reaches_zero(found.fields):
+        raise InputError(
+            f"p_min is {found.fields['p_min'].min():g}, but a calibration needs it above 0. "
+            "Measure p from a lower level."
+        )
     if not found.fields["weight"].sum(axis=tuple(range(-len(inner), 0))).all():
         place = found.used["weight"].place
         raise InputError(f"{place} is 0 throughout. Give some a weight above 0.")

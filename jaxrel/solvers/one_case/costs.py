@@ -24,6 +24,7 @@ from jaxrel.reliability.builtin import as_model
 from jaxrel.reliability.curve import curve
 from jaxrel.reliability.evaluator import BetaEvaluator
 from jaxrel.reliability.model import Model
+from jaxrel.solvers.one_case.any_bounds import for_search
 from jaxrel.solvers.one_case.broadcasting import for_each_case, is_traced, values_for
 
 _LONGEST_TRACED_LIFE = 1024  # years; a compiled program needs their number
@@ -70,7 +71,8 @@ def expected_cost(
         1.154
     """
     keys = {key: value for key, value in locals().items() if key not in ("model", "parameters")}
-    problem, evaluator = _posed(as_model(model), parameters, keys)
+    problem = _posed(as_model(model), parameters, keys)
+    evaluator = _evaluator(problem)
     names = (*evaluator.parameters, *problem.costs.parameters)
     values = values_for(names, parameters, problem.defaults)
     return for_each_case(_cost, evaluator, problem.costs, values=values)
@@ -122,23 +124,30 @@ def optimum(
         0.0236
     """
     keys = {key: value for key, value in locals().items() if key not in ("model", "parameters")}
-    problem, evaluator = _posed(as_model(model), parameters, keys)
+    problem = _posed(as_model(model), parameters, keys)
     values = values_for(problem.parameters, parameters, problem.defaults)
     if problem.design:
         return for_each_case(_optimum_of_several, problem.analysis, problem.design, values=values)
-    return for_each_case(_optimum, evaluator, problem.costs, values=values)
+    problem, values, as_given = for_search(problem, parameters, values)
+    found = for_each_case(_optimum, _evaluator(problem), problem.costs, values=values)
+    return found._replace(p=as_given(found.p))
 
 
-def _posed(model: Model, given: Values, keys: Mapping[str, Any]) -> tuple[Problem, BetaEvaluator]:
+def _posed(model: Model, given: Values, keys: Mapping[str, Any]) -> Problem:
     problem = make_problem(model, given, counts_events="load_rate" in given, **keys)
-    objective, life = problem.objective, given.get("life", 1)
+    objective = problem.objective
     if objective.finds != "optimum":
         raise InputError(f'objective "{objective.name}" has no least cost. It is for `sweep`.')
     if objective.is_over_years:
         check_load_of(model, given)
     elif "resistance_left" in problem.own:
         raise InputError(f'resistance_left has no use with the objective "{objective.name}".')
-    return problem, problem.evaluator(_LONGEST_TRACED_LIFE if is_traced(life) else life)
+    return problem
+
+
+def _evaluator(problem: Problem) -> BetaEvaluator:
+    life = problem.given.get("life", 1)
+    return problem.evaluator(_LONGEST_TRACED_LIFE if is_traced(life) else life)
 
 
 def _cost(evaluator: BetaEvaluator, costs: Costs, values: Values) -> Array:

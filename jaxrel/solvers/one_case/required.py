@@ -18,6 +18,7 @@ from jaxrel.problem.requirement import ANNUAL, Requirement, ages, requirement_of
 from jaxrel.problem.years import check_load_of
 from jaxrel.reliability.builtin import as_model
 from jaxrel.reliability.model import Model
+from jaxrel.solvers.one_case.any_bounds import for_search
 from jaxrel.solvers.one_case.broadcasting import for_each_case, is_traced, values_for
 from jaxrel.status import Status
 
@@ -65,7 +66,8 @@ def required_design(
     )
     if resistance_left is not None and "loss_rate" not in parameters:
         raise InputError("resistance_left needs the parameter loss_rate. Give it too.")
-    requirement = requirement_of(problem, _LONGEST_TRACED_LIFE if is_traced(life) else life)
+    life = _LONGEST_TRACED_LIFE if is_traced(life) else life
+    requirement = requirement_of(problem, life)
     defaults = problem.defaults | (problem.ageing().defaults if ages(parameters) else {})
     values = values_for(requirement.parameters, parameters, defaults)
     bounds = {name: values[name] for name in ("p_min", "p_max")}
@@ -73,7 +75,8 @@ def required_design(
         check_bounds(bounds)  # type: ignore[arg-type]
     if ages(parameters) or requirement.target != ANNUAL:
         check_load_of(problem.model, parameters)
-    return for_each_case(least_design, requirement, values=values)
+    problem, values, as_given = for_search(problem, parameters, values)
+    return as_given(for_each_case(least_design, requirement_of(problem, life), values=values))
 
 
 def least_design(requirement: Requirement, values: Values) -> Array:
