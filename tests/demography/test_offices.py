@@ -129,8 +129,10 @@ def ssa_across():
 def destatis():
     names = ["Sterbewahrscheinlichkeit [q(x)]", "Überlebende [l(x)]", "Lebenserwartung [e(x)]"]
     rows = [["Tabelle: 12621-0001"], ["Sterbetafel (Periodensterbetafel): Utopien, Jahre,"]]
-    rows += [["Geschlecht, Vollendetes Alter"], ["", "männlich", *[""] * 5, "weiblich"]]
+    rows += [["Geschlecht, Vollendetes Alter"], ["Utopien"], ["", "Geschlecht"]]
+    rows += [["", "männlich", *[""] * 5, "weiblich"]]
     rows += [["", *(cell for name in names * 2 for cell in (name, ""))]]
+    rows += [["", *(["Ziffer"] * 2 + ["Anzahl"] * 2 + ["Jahre"] * 2) * 2]]
     for period, level in (("2019/21", EARLIER), ("2020/22", 1)):
         tables = functions(level * MEN), functions(level * WOMEN)
         rows += [[period]]
@@ -212,6 +214,13 @@ def stacked():
     return text(rows)
 
 
+def sections():
+    rows = [["Age", "qx", "lx"], ["years", "‰", "-"]]
+    for sex, table in (("Males", M), ("Total", functions(BOTH))):
+        rows += [["", sex], *([x, 1000 * table[x, 1], table[x, 2]] for x in SINGLE)]
+    return text(rows)
+
+
 def variants():
     rows = [["LocID", "Location", "Variant", "Time", "AgeGrp", "AgeGrpStart", "AgeGrpSpan", "mx"]]
     for variant, table in (("Medium", F5), ("High", M5)):
@@ -256,8 +265,13 @@ def save(tmp_path):
         (ssa, {"year": 2019, "sex": "male", "measure": "qx"}, EARLIER * MEN, None),
         (ssa_page, {"sex": "female"}, WOMEN, "line 105 .* skipped"),
         (ssa_across, {"year": 2020}, WOMEN, "probabilities of dying, as its title says"),
-        (destatis, {"year": "2020/22", "sex": "weiblich"}, WOMEN, "and 2 more skipped"),
-        (destatis, {"year": "2019-2021", "sex": "male"}, EARLIER * MEN, None),
+        (
+            destatis,
+            {"year": "2020/22", "sex": "weiblich"},
+            WOMEN,
+            "ages are those of .* and 2 more skipped",
+        ),
+        (destatis, {"year": "2019-2021", "sex": "male"}, EARLIER * MEN, "row of units"),
         (austria, {"year": "2020/2022", "sex": "female"}, WOMEN, "skipped"),
         (eurostat, {"country": "UT", "sex": "male"}, MEN, "the rows of 'DEATHRATE'"),
         (eurostat, {"where": {"geo": "XY", "sex": "M"}, "indicator": "deathrate"}, WOMEN, None),
@@ -267,6 +281,7 @@ def save(tmp_path):
         (insee, {"sex": "femmes", "year": "2018-2020"}, WOMEN, "divided"),
         (spain, {"sex": "female", "per": 1000}, WOMEN, "Tasa de mortalidad"),
         (stacked, {"sex": "female"}, WOMEN, "per 1,000"),
+        (sections, {"sex": "both"}, BOTH, "per 1,000"),
         (variants, {"where": {"Variant": "high"}}, MEN, None),
     ],
 )
@@ -372,6 +387,21 @@ def test_a_population_with_coded_ages(save):
     rows = [["NR", "T", age, n] for age, n in sorted((counts | {"TOTAL": 8e6, "UNK": 0}).items())]
     ages = read_ages(save(text([["unit", "sex", "age", "OBS_VALUE"], *rows])), sex="both")
     assert (list(ages.ages), list(ages.counts)) == (list(SINGLE), list(F[:, 2]))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("Age group mx qx\n0-59 0.002 0.1\n60+ 0.05 1\n", "line 2 has other cells"),
+        ("age,mx\n0-59,0.002\n60+,0,05\n", "line 3 has other cells"),
+        ("age,mx\n0-59,n/a\n60+,0.05\n", "line 2, column mx is 'n/a'"),
+        ("age,mx\n,0.002\n,0.05\n", "the column age holds no ages"),
+        ("M,,F,\nx,mx,x,mx\n0,0.1,60,0.1\n60,0.2,0,0.2\n", "first column of ages has '0'"),
+    ],
+)
+def test_faulty_cells(save, content, message):
+    with pytest.raises(InputError, match=message):
+        read_life_table(save(content))
 
 
 def test_two_files_of_one_sex(save):

@@ -14,7 +14,7 @@ def column_labels(rows: Sequence[Sequence[str]], age: int) -> list[Labels]:
     for row in reversed(rows[:-1]):
         # The cell over the ages is their own heading, unless it starts a group, as "Males" may.
         is_own = [
-            is_age(cell) or bool(key_of(cell)) or (column == age and not _starts_group(cell))
+            is_age(cell) or bool(key_of(cell)) or (column == age and not starts_group(cell))
             for column, cell in enumerate(row)
         ]
         shared = _spread([cell * (not own) for cell, own in zip(row, is_own, strict=True)], labels)
@@ -27,7 +27,7 @@ def column_labels(rows: Sequence[Sequence[str]], age: int) -> list[Labels]:
     return labels
 
 
-def _starts_group(cell: str) -> bool:
+def starts_group(cell: str) -> bool:
     return bool(sex_in(cell) or period_in(cell))
 
 

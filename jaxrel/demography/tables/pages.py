@@ -7,22 +7,22 @@ rows that have an age are its body, and what stands above them is its header and
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 
 from jaxrel.demography.tables import words
 from jaxrel.demography.tables.ages import NO_AGE, parse_age
-from jaxrel.demography.tables.headers import Labels, column_labels
+from jaxrel.demography.tables.headers import Labels, column_labels, starts_group
 from jaxrel.errors import InputError
 from jaxrel.files.tables import Sheet, Table, read_sheets
 from jaxrel.files.tables.layout import HEAD_ROWS, tidy
-from jaxrel.files.tables.margins import is_rule
+from jaxrel.files.tables.margins import is_rule, is_units
 from jaxrel.files.tables.table import in_ascii
 
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?\s*%?(?: [a-z]{1,3})?")
 _FEWEST_AGES = 5  # by which a column without a known heading is recognised
+_MOST_CELLS = 1000  # different ones in a column of ages, with its titles and notes
 
 # By their line. Rows that are made of one line have fractions of it.
 Rows = dict[float, list[str]]
@@ -66,6 +66,8 @@ def read_pages(path: Path, age_column: str | None, encoding: str | None) -> list
     if len(tops) < 2:
         raise InputError(f"{path} has no rows. It needs a header, and a row for each age under it.")
     header = max(tops, key=lambda row: sum(bool(cell) and not is_number(cell) for cell in row))
+    if age_column is None and (headed := next(filter(words.is_age, header), None)):
+        raise InputError(f"{path}: the column {headed} holds no ages, such as 0, 1-4 or 85+.")
     raise InputError(
         f"{path} has no column of ages headed {age_column or 'age'}, only "
         f"{words.listed(filter(None, header))}. Name it with the age column option."
@@ -95,14 +97,16 @@ def _age_column(rows: Rows, named: str | None) -> int | None:
     """The first that is headed as ages, or else whose cells go from birth to old age."""
     merits = {}
     for position, column in enumerate(zip(*rows.values(), strict=True)):
-        ages = [age for cell in set(column) if (age := parse_age(cell)) and age != NO_AGE]
+        if len(cells := set(column)) > _MOST_CELLS:
+            continue
+        ages = [age for cell in cells if (age := parse_age(cell)) and age != NO_AGE]
         starts = {age.start for age in ages}
         if named is None:
             is_headed = any(map(words.is_age, column[:HEAD_ROWS]))
         else:
             is_headed = words.fold(named) in map(words.fold, column[:HEAD_ROWS])
         is_whole_life = 0 in starts and max(starts) >= 60 and len(starts) >= _FEWEST_AGES
-        is_pure = 2 * len(ages) > len(set(column))
+        is_pure = 2 * len(ages) > len(cells)
         if (is_headed and ages) or (named is None and is_whole_life and is_pure):
             merits[position] = (0 in starts, is_headed)
     return max(merits, key=merits.__getitem__, default=None)
@@ -132,17 +136,22 @@ def _pages(sheet: Sheet, rows: Rows, source: str, age: int, is_named: bool) -> I
     header: list[list[str]] = []
     first_titles: list[str] = []
     for block in blocks:
-        own_header, titles = _header_and_titles(block, age, sheet.separator)
+        own_header, titles = _header_and_titles(block, age, sheet.separator, bool(header))
         header = own_header or header
         if not header:
             continue
         # A sheet's name says most of a lone table, and least of one among several.
         titles = [*titles, sheet.name] if len(blocks) == 1 else [sheet.name, *first_titles, *titles]
         first_titles = first_titles or titles
-        labels, table = _table(block.body, column_labels(header, age), source, sheet.separator)
+        has_units = len(header) > 1 and is_units(header[-1]) and not _has_labels(header[-1])
+        columns = column_labels(header[:-1] if has_units else header, age)
+        if has_units:  # they say nothing of a column, but for a scale such as ‰
+            scales = ((unit,) if words.scale_in([unit]) else () for unit in header[-1])
+            columns = [scale + own for scale, own in zip(scales, columns, strict=True)]
+        labels, table = _table(block.body, columns, source, sheet.separator)
         heading = list(labels)[age]
         _refuse_other_ages(table, labels, heading)
-        notices = []
+        notices = ["the row of units is skipped"] if has_units else []
         if not (is_named or any(map(words.is_age, labels[heading]))):
             notices.append(f"the ages are those of the column {heading}")
         if block.skipped:
@@ -153,6 +162,11 @@ def _pages(sheet: Sheet, rows: Rows, source: str, age: int, is_named: bool) -> I
                 f"{'line' if sheet.separator else 'row'} {line} ({text!r}){more} skipped"
             )
         yield Page(table, sheet.name, heading, labels, tuple(filter(None, titles)), tuple(notices))
+
+
+def _has_labels(row: list[str]) -> bool:
+    """Such as (male) or [qx], which have the form of units."""
+    return any(words.sex_in(cell) or words.measure_in(cell) for cell in row)
 
 
 def _blocks(rows: Rows, age: int) -> list[_Block]:
@@ -179,15 +193,17 @@ def _blocks(rows: Rows, age: int) -> list[_Block]:
 def _is_data(row: list[str], age: int, is_next: bool) -> bool:
     """Straight after a row of data, a faulty one counts too, so that its fault is named."""
     cell, others = row[age], row[:age] + row[age + 1 :]
-    if parse_age(cell):
-        return not _numbers_the_columns(row) and (is_next or any(map(is_number, others)))
+    if group := parse_age(cell):
+        may_lack_numbers = group.start == 0 or (is_next and group != NO_AGE)
+        return not _numbers_the_columns(row) and (may_lack_numbers or any(map(is_number, others)))
     is_words = words.is_age(cell) or ":" in cell or not re.search(r"\d", cell)
     return is_next and not is_words and any(map(is_number, others))
 
 
 def _header_and_titles(
-    block: _Block, age: int, separator: str
+    block: _Block, age: int, separator: str, is_later: bool
 ) -> tuple[list[list[str]], list[str]]:
+    """Read upwards from the body. A table that `is_later` than another may share its header."""
     first = next(iter(block.body.values()))
     width = max(column for column, cell in enumerate(first) if cell or column == age) + 1
     header: list[list[str]] = []
@@ -200,6 +216,8 @@ def _header_and_titles(
             continue
         filled = [column for column, cell in enumerate(row) if cell]
         is_lone = filled in ([0], [age]) and not (words.is_age(row[age]) and _lacks(header, age))
+        if len(filled) == 1 and not header and (is_later or line > min(block.above)):
+            is_lone |= len(row[filled[0]].split()) <= 2 and starts_group(row[filled[0]])
         if header and (line < below - 1 or is_lone or (separator == " " and len(filled) != width)):
             is_open = False
         if is_open and not is_lone and not (header and _is_title(row, header[0], separator)):
@@ -218,7 +236,7 @@ def _lacks(header: list[list[str]], age: int) -> bool:
 def _is_title(row: list[str], below: list[str], separator: str) -> bool:
     """Of a row of several cells over a header: a title that its commas have split is none of it."""
     first = row[0]
-    is_short = len(first.split()) <= 2 and (words.sex_in(first) or words.period_in(first))
+    is_short = len(first.split()) <= 2 and starts_group(first)
     is_label = words.is_age(first) or words.key_of(first) or is_short
     return separator == "," and bool(first and below[0]) and not is_label
 
@@ -244,15 +262,20 @@ def _table(
 
 
 def _refuse_shifted(table: Table, labels: dict[str, Labels]) -> None:
-    """A number beyond the header comes of a decimal comma, or of a blank within a cell."""
-    beyond = takewhile(lambda heading: not labels[heading], reversed(labels))
-    for heading in beyond if table.separator in (",", " ") else ():
-        if rows := [row for row, cell in enumerate(table.columns[heading]) if is_number(cell)]:
-            raise InputError(
-                f"{table.source}: line {table.lines[rows[0]]} has more cells than the header. Put "
-                f"quotes round any cell that holds {table.separator!r}, or give the extra column "
-                "a heading."
-            )
+    """A decimal comma, or a blank within a cell, may put numbers under the wrong headings."""
+    cells = np.array(list(table.columns.values()))
+    is_headed = np.array([bool(parts) for parts in labels.values()])
+    if table.separator == " ":
+        is_shifted = ((cells != "") != is_headed[:, None]).any(axis=0)
+    else:
+        beyond = cells[len(np.trim_zeros(is_headed, "b")) :]
+        is_shifted = np.vectorize(is_number, [bool])(beyond).any(axis=0)
+    if table.separator and is_shifted.any():
+        raise InputError(
+            f"{table.source}: line {table.lines[is_shifted.argmax()]} has other cells than the "
+            f"header. Put quotes round any cell that holds {table.separator!r}, and give every "
+            "column a heading."
+        )
 
 
 def _refuse_other_ages(table: Table, labels: dict[str, Labels], age: str) -> None:

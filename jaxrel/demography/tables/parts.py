@@ -3,7 +3,6 @@
 A column of keys says so first, then the header from the bottom up, and then the titles.
 """
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -107,15 +106,8 @@ def whole_page(page: Page) -> Part:
     headings = []
     for heading, parts in page.labels.items():
         cells = set(page.table.columns[heading]) - {""}
-        if (
-            heading == page.age
-            or not cells
-            or (
-                parts
-                and all(map(words.is_age, parts[-1:]))
-                and not any(map(words.measure_in, parts))
-            )
-        ):
+        is_ages = parts and words.is_age(parts[-1]) and not any(map(words.measure_in, parts))
+        if heading == page.age or is_ages or not cells:
             continue
         if key := _key_of_column(parts, cells, len(page.table.lines)):
             keys.setdefault(key, []).append(heading)
@@ -128,7 +120,7 @@ def _key_of_column(parts: tuple[str, ...], cells: set[str], rows: int) -> str | 
     """By its heading, or else by what it holds."""
     named = words.key_of(parts[-1]) if parts else None
     if named == "year" and not any(map(words.period_in, cells)):
-        named = None if any(re.search(r"\d[.,]\d", cell) for cell in cells) else named
+        named = None  # a number of years
     if named not in (None, "measure"):
         return named
     if 2 * len(cells) > rows:

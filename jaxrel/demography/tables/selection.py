@@ -60,6 +60,8 @@ def select(path: Path, choice: Choice, measures: tuple[str, ...]) -> list[Series
 
     It is of the first of `measures` that the file has.
     """
+    if not isinstance(choice.where, Mapping | None):
+        raise InputError(f"where is {choice.where!r}, but it must be as {{'Variant': 'Medium'}}.")
     parts = [whole_page(page) for page in read_pages(path, choice.age_column, choice.encoding)]
     if not any(part.headings for part in parts):
         raise InputError(f"{path} has no column of numbers: {listed(parts[0].page.labels)}.")
@@ -84,7 +86,7 @@ def _kept(parts: Iterable[Part | None]) -> list[Part]:
 
 def _matching(wanted: str, texts: Iterable[str]) -> set[str]:
     """Those that are spelled so, whatever the case, or else have it as whole words."""
-    texts, folded = list(texts), words.fold(wanted)
+    texts, folded = list(texts), words.fold(str(wanted))
     within = re.compile(rf"(?<!\w){re.escape(folded)}(?![\w.])")
     return (
         {text for text in texts if text == wanted}
@@ -99,7 +101,7 @@ def _of_sheet(path: Path, parts: list[Part], sheet: str | None) -> list[Part]:
     names = [part.page.sheet for part in parts]
     if not any(names):
         raise InputError(f"{path} is text, and has no sheets. Leave out the sheet option.")
-    if not (chosen := _matching(str(sheet), names)):
+    if not (chosen := _matching(sheet, names)):
         raise InputError(f"{path} has no sheet {sheet} with a table by age, only {listed(names)}.")
     return [part for part in parts if part.page.sheet in chosen]
 
@@ -171,7 +173,7 @@ def _of_column(path: Path, parts: list[Part], column: str | None) -> list[Part]:
     if column is None:
         return parts
     if not (named := _with_label(parts, column)):
-        hint = suggestion(column, (heading for part in parts for heading in part.headings))
+        hint = suggestion(str(column), (heading for part in parts for heading in part.headings))
         raise InputError(f"{path} has no column {column}. {hint}")
     return named
 

@@ -124,6 +124,8 @@ def period_in(text: str) -> str | None:
 
 def symbol_in(text: str) -> str | None:
     """The measure whose symbol stands in the text, as in nMx or "Überlebende [l(x)]"."""
+    if re.search(r"(?i)margin of error|standard error|confidence", text):
+        return "other"
     for match in _SYMBOL.finditer(text):
         if match[0] == "LX":
             return "lx"

@@ -15,7 +15,8 @@ _FENCE = re.compile(r"(?m)^ {0,3}(?:```|~~~)[`~\w -]*$")
 _RULE = re.compile(r":?-{2,}:?")
 _UNIT_WORD = (
     r"[kMG]?(?:N|Nm|Pa)|[kcm]?m|kg|t|s|h|d|a|yrs?|(?i:years?|jahre?|ans?|annum|p\.a\.|per|pro"
-    r"|persons?|people|deaths|units?|einheit|unité|none|ratio|fraction|dimensionless|unitless|text)"
+    r"|persons?|people|deaths|units?|einheit|unité|none|ratio|fraction|dimensionless|unitless|text"
+    r"|number|nombre|anzahl|ziffer)"
     r"|[$€£¥%‰]|USD|EUR|GBP|CHF|JPY|CNY|RUB"
 )
 _UNIT = re.compile(
@@ -48,6 +49,11 @@ def unfenced(text: str, source: str) -> str:
 def is_rule(row: Sequence[str]) -> bool:
     """Whether it is the line under the header of a Markdown table."""
     return any(row) and all(_RULE.fullmatch(cell) for cell in row if cell)
+
+
+def is_units(row: Sequence[str]) -> bool:
+    """A lone 1 is the unit of a ratio, but only beside other units."""
+    return not set(row) <= {"", "1"} and all(_UNIT.fullmatch(cell) or cell == "1" for cell in row)
 
 
 def notice_skipped(place: str, what: str, row: Sequence[str]) -> None:
@@ -105,9 +111,7 @@ class TableMargins:
         for index in range(min(3, self.stop - 1)):
             row = self._row(index)
             if any(row) and not is_rule(row):
-                # A lone 1 is the unit of a ratio, but only beside other units.
-                is_units = all(_UNIT.fullmatch(cell) or cell == "1" for cell in row)
-                if self.units or not is_units or set(self._values(row)) <= {"", "1"}:
+                if self.units or not is_units(row) or set(self._values(row)) <= {"", "1"}:
                     return
                 notice_skipped(self._place_of(index), "is skipped as a row of units", row)
                 headings = (self._header[column] for column in self._numeric)
