@@ -281,6 +281,7 @@ def save(tmp_path):
         (insee, {"sex": "femmes", "year": "2018-2020"}, WOMEN, "divided"),
         (spain, {"sex": "female", "per": 1000}, WOMEN, "Tasa de mortalidad"),
         (stacked, {"sex": "female"}, WOMEN, "per 1,000"),
+        (lambda: column("mx", [*F5[:, 0], 9], [*GROUPS, "Total"]), {}, WOMEN, "of totals"),
         (sections, {"sex": "both"}, BOTH, "per 1,000"),
         (variants, {"where": {"Variant": "high"}}, MEN, None),
     ],

@@ -87,6 +87,8 @@ def read_life_table(
     tables = []
     for series in _select(path, other_sex, choice, measures):
         tables.append(life_table(series, _measure(series, measure), per))
+        if series.ends_in_total:  # which only a population usually does
+            series.notices.append("the last row, of totals, is left out")
         _tell(series)
     return combined(tables) if len(tables) > 1 else tables[0]
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxrel.demography.tables import words
-from jaxrel.demography.tables.ages import parse_age
+from jaxrel.demography.tables.ages import NO_AGE, parse_age
 from jaxrel.demography.tables.groups import AgeGroups, age_groups
 from jaxrel.demography.tables.pages import read_pages
 from jaxrel.demography.tables.parts import Part, label_of, whole_page
@@ -49,6 +49,7 @@ class Series(NamedTuple):
     sex: str | None
     life_expectancy: float | None
     notices: list[str]
+    ends_in_total: bool
 
     @property
     def place(self) -> str:
@@ -212,7 +213,10 @@ def _of_measure(
             notices.append(f"the rows of {part.cells(column)[0]!r} are read")
         groups = age_groups(part.table, page.age, heading)
         texts = part.texts(heading)
-        found.append(Series(groups, heading, texts, page.titles, measure, sex, stated, notices))
+        is_total = parse_age(part.table.columns[page.age][-1]) == NO_AGE
+        found.append(
+            Series(groups, heading, texts, page.titles, measure, sex, stated, notices, is_total)
+        )
     return found
 
 
