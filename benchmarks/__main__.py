@@ -8,7 +8,16 @@ from importlib.metadata import version
 
 import psutil
 
-GROUPS = ("structures", "maps", "features", "life_cycle", "calibration", "large", "first_answer")
+GROUPS = (
+    "structures",
+    "maps",
+    "features",
+    "life_cycle",
+    "calibration",
+    "factors",
+    "large",
+    "first_answer",
+)
 
 
 def _figure(ratio: float) -> str:

@@ -2,7 +2,7 @@
 
 The search marches up from the lower end. Where it passes a peak that stays short, it goes over
 that stretch again in finer steps, since the top may lie between two of them. Once it has a
-bracket, it narrows that by secants, or by halving if the function jumps. A NaN counts as short.
+bracket, it narrows that by interpolation, or by halving if the function jumps. A NaN counts as short.
 
 It only says where to look next, elementwise, in NumPy or in JAX. The caller evaluates.
 """
@@ -15,7 +15,7 @@ MOST_STEPS = 600
 
 _BEYOND = 50.0  # stands for an infinite excess
 _FINER, _FINEST = 4, 64  # by how much a step shrinks at a peak: each time, and in all
-_FUSSY_STEPS, _SECANT_STEPS = 4, 10  # in a bracket: that aim below the noise, and before halving
+_FUSSY_STEPS, _INTERPOLATED_STEPS = 4, 10  # in a bracket: that aim below the noise; before halving
 _JUMP = 1e-11  # the width of a bracket that holds a jump
 
 
@@ -66,9 +66,10 @@ def advance(
     fineness = xp.where(~goes_back & (x >= old.fine_until), 1.0, fineness)
     short = xp.where(goes_back, old.earlier_x, short)
 
-    secant = x - excess * (x - old.last_x) / (excess - old.last_excess)
-    is_inside = (secant > short) & (secant < enough) & (old.narrowings < _SECANT_STEPS)
-    within = xp.where(is_inside, secant, (short + enough) / 2)
+    within = (short + enough) / 2
+    for guess in _interpolated_roots(old, excess):
+        is_inside = (guess > short) & (guess < enough) & (old.narrowings < _INTERPOLATED_STEPS)
+        within = xp.where(is_inside, guess, within)
     onward = xp.where(is_bracketed, within, xp.minimum(short + step / fineness, upper))
 
     is_root = xp.abs(excess) <= xp.where(old.narrowings < _FUSSY_STEPS, noise / 100, noise)
@@ -94,6 +95,15 @@ def advance(
         xp.where(goes_back, x, old.fine_until),
         old.narrowings + is_bracketed,
     )
+
+
+def _interpolated_roots(old: Crossing, excess: Any) -> tuple[Any, Any]:
+    """With x as a line in the excess through the last two points, and a parabola through three."""
+    slope = (old.x - old.last_x) / (excess - old.last_excess)
+    earlier_slope = (old.last_x - old.earlier_x) / (old.last_excess - old.earlier_excess)
+    curvature = (slope - earlier_slope) / (excess - old.earlier_excess)
+    secant = old.x - excess * slope
+    return secant, secant + excess * old.last_excess * curvature
 
 
 def answer(search: Crossing) -> tuple[Any, Any]:

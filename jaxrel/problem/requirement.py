@@ -19,6 +19,7 @@ from jaxrel.reliability.ageing.lifetime import over_life
 from jaxrel.reliability.analysis import Analysis
 from jaxrel.reliability.builtin import built_in_basis
 from jaxrel.reliability.evaluator import BetaEvaluator
+from jaxrel.reliability.monotone import is_monotone_in_p
 
 ANNUAL, FOR_LIFE = "beta_required", "beta_life_required"
 
@@ -30,12 +31,14 @@ class Requirement:
     """One of an evaluator's indices must reach a level.
 
     Attributes:
+        analysis: The study's model and method.
         evaluator: What gives β for the period of the target.
         target: The parameter that holds the target.
         index: Which of the evaluator's indices is meant.
         is_per_event: Whether that index is for one load event, though the target is annual.
     """
 
+    analysis: Analysis
     evaluator: BetaEvaluator
     target: str
     index: int = 0
@@ -60,14 +63,11 @@ class Requirement:
 
     def steps(self, *, are_few: bool) -> int:
         """In how many the search crosses the range of ln p. A narrower bump in β may be missed."""
-        evaluator = self.evaluator
-        if evaluator.is_linear:
+        if self.evaluator.is_linear:
             return 1
-        if not isinstance(evaluator, Analysis) or built_in_basis(evaluator.model):
-            return 16
-        if evaluator.is_costly:
-            return 32
-        return 256 if are_few or evaluator.thorough else 32
+        if built_in_basis(model := self.analysis.model) or is_monotone_in_p(model):
+            return 10
+        return 256 if (are_few or self.analysis.thorough) and not self.evaluator.is_costly else 32
 
 
 def requirement_of(problem: Problem, life: ArrayLike = 1) -> Requirement:
@@ -76,14 +76,14 @@ def requirement_of(problem: Problem, life: ArrayLike = 1) -> Requirement:
         raise InputError(f"{ANNUAL} is for one year, and {FOR_LIFE} for the life. Give only one.")
     if "p" not in problem.model.parameters:
         raise InputError("the model does not read the design parameter p. Use p in it.")
-    is_for_life = FOR_LIFE in problem.given
+    analysis, is_for_life = problem.analysis, FOR_LIFE in problem.given
     if ages(problem.given):
         if is_for_life:
-            return Requirement(LifeCycle(problem.ageing(life)), FOR_LIFE, index=1)
-        return Requirement(GoverningYear(problem.ageing(life)), ANNUAL)
+            return Requirement(analysis, LifeCycle(problem.ageing(life)), FOR_LIFE, index=1)
+        return Requirement(analysis, GoverningYear(problem.ageing(life)), ANNUAL)
     if not is_for_life:
-        return Requirement(problem.analysis, ANNUAL, is_per_event=problem.counts_events)
-    return Requirement(lifetime_analysis(problem), FOR_LIFE)
+        return Requirement(analysis, analysis, ANNUAL, is_per_event=problem.counts_events)
+    return Requirement(analysis, lifetime_analysis(problem), FOR_LIFE)
 
 
 def lifetime_analysis(problem: Problem) -> Analysis:

@@ -23,6 +23,7 @@ from jaxrel.numerics import normal
 from jaxrel.reliability.analysis import Analysis
 from jaxrel.reliability.builtin import is_built_in
 from jaxrel.reliability.evaluator import BetaEvaluator, Estimate
+from jaxrel.reliability.loads import is_process
 from jaxrel.reliability.plain_hlrf import plain_hlrf_beta, suits_plain_hlrf
 from jaxrel.solvers.calibration.series import CaseCurves, is_slow
 from jaxrel.standards.periods import annual_index
@@ -84,7 +85,11 @@ class CaseLoss:
         is_checked = self.at_optimum or not self.costs or len(self.costs.readings) == 1
         analysis = self.evaluator
         is_suited = isinstance(analysis, Analysis) and suits_plain_hlrf(analysis)
-        return is_suited and is_checked and not is_built_in(self._analysis.model)
+        return (
+            is_suited
+            and is_checked
+            and not (is_built_in(model := self._analysis.model) or is_process(model))
+        )
 
     def may_use_curves(self, data: Data) -> bool:
         """Whether they would pay, and nothing but p moves the reliability."""

@@ -1,0 +1,136 @@
+"""The output "factors": partial factors and ψ, from the design points of designs to the target.
+
+After Sørensen (2004). With several loads, each of Turkstra's cases is designed to the target by
+itself. A factor is a design value over the characteristic value, and ψ is a load's design value
+as a companion over that as the leader.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+
+import numpy as np
+from jax import Array
+
+from jaxrel.engine.batches import Results
+from jaxrel.engine.cells import CellSolver, cell_map
+from jaxrel.engine.grid import Grid
+from jaxrel.errors import InputError
+from jaxrel.formulas import Values
+from jaxrel.problem.objectives.required import required_map
+from jaxrel.problem.problem import Output, Problem
+from jaxrel.problem.requirement import Requirement, requirement_of
+from jaxrel.problem.stage import Job, Stage, has_values, joint_status
+from jaxrel.reliability.analysis import Analysis
+from jaxrel.reliability.characteristic import characteristic_value, declares_characteristic
+from jaxrel.reliability.design_points.locate import Effort, batch_size, efforts, locate
+from jaxrel.reliability.loads import loads_of
+from jaxrel.reliability.model import Model
+from jaxrel.reliability.processes.turkstra import (
+    LEADING,
+    GivenLeader,
+    check_has_design_point,
+    likeliest_design_point,
+    switched_case,
+)
+from jaxrel.status import Status
+
+
+def _stage(problem: Problem) -> Stage:
+    requirement = requirement_of(problem)
+    analysis = _checked(problem, requirement)
+    factored = [name for name, each in problem.model.variables if declares_characteristic(each)]
+    loads = loads_of(analysis.model)
+    leaders = loads if len(loads) > 1 else []
+
+    case = analysis.of_case.model
+    tried = [Effort.THOROUGH] if analysis.thorough else efforts(case)
+    solvers = [CellSolver(_Solver(analysis.model, e), batch_size(case, e)) for e in tried]
+
+    def design_values(grid: Grid, design: Results, job: Job) -> Results:
+        """A design on a bound of p does not have the target's β, so it says nothing of factors."""
+        status = np.where(design["status"] == Status.AT_BOUND, Status.BAD_BOUNDS, design["status"])
+        p = np.where(has_values(status), design["p"], grid.fields["p_min"])
+        names = [*analysis.parameters, *[LEADING] * bool(leaders)]
+        found = cell_map(solvers, grid.adding("p", p).only(names), job.execution) | {"p": p}
+        status = joint_status(np.where(has_values(status), Status.OK, status), found.pop("status"))
+        known = {k: np.where(has_values(status), v, np.nan) for k, v in found.items()}
+        return known | {"status": status.astype(np.int8)}
+
+    def of_case(place: int, job: Job) -> Results:
+        evaluator = GivenLeader(
+            analysis.model, replace(analysis, model=switched_case(analysis.model))
+        )
+        grid = job.grid.adding(
+            LEADING, np.full((1,) * job.results["status"].ndim, float(place)), ()
+        )
+        design = required_map(replace(requirement, evaluator=evaluator), grid, job.execution)
+        return design_values(grid, design, job)
+
+    def compute(job: Job) -> Results:
+        status = job.results["status"]
+        cases = [of_case(place, job) for place in range(len(leaders))] or [
+            design_values(job.grid, {"p": job.results["p_required"], "status": status}, job)
+        ]
+        status = reduce(joint_status, (case.pop("status") for case in cases), status)
+        return _factors(factored, leaders, cases) | {"status": status}
+
+    of_variables = [f"{name}_{part}" for name in factored for part in ("characteristic", "factor")]
+    of_cases = [f"{name}_factor_leading_{leader}" for name in factored for leader in leaders]
+    of_loads = [name for load in leaders for name in (f"{load}_psi", f"p_leading_{load}")]
+    return Stage((), compute, [*of_variables, *of_cases, *of_loads])
+
+
+def _checked(problem: Problem, requirement: Requirement) -> Analysis:
+    """The analysis for the period of the target."""
+    if not isinstance(requirement.evaluator, Analysis):
+        raise InputError(
+            'outputs: "factors" needs a design point, and a structure that ages has none. '
+            "Remove age, load_trend and loss_rate."
+        )
+    check_has_design_point(problem.model)
+    if not any(declares_characteristic(each) for _, each in problem.model.variables):
+        raise InputError(
+            'outputs: "factors" needs characteristic values. Say in a [model] of your own which '
+            "fractile each is, as in fractile = 0.05."
+        )
+    return requirement.evaluator
+
+
+def _factors(factored: list[str], leaders: list[str], cases: list[Results]) -> Results:
+    """A load has the factor of the case that it leads, and the rest that of the largest design."""
+    by_case = {key: np.array([case[key] for case in cases]) for key in cases[0]}
+    governing, results = by_case["p"].argmax(axis=0)[None], Results()  # a NaN wins
+
+    def chosen(name: str, values: np.ndarray) -> np.ndarray:
+        if name in leaders:
+            return np.asarray(values[leaders.index(name)])
+        return np.asarray(np.take_along_axis(values, governing, axis=0)[0])
+
+    for name in factored:
+        characteristic = by_case[f"{name}_characteristic"]
+        factors = by_case[f"{name}_design"] / characteristic
+        results[f"{name}_characteristic"] = chosen(name, characteristic)
+        results[f"{name}_factor"] = chosen(name, factors)
+        results |= {f"{name}_factor_leading_{k}": factors[n] for n, k in enumerate(leaders)}
+    for place, load in enumerate(leaders):
+        values = by_case[f"{load}_design"]
+        results[f"{load}_psi"] = np.delete(values, place, axis=0).max(axis=0) / values[place]
+        results[f"p_leading_{load}"] = by_case["p"][place]
+    return results
+
+
+@dataclass(frozen=True)
+class _Solver:
+    model: Model
+    effort: Effort
+
+    def __call__(self, values: Values) -> dict[str, Array]:
+        point = likeliest_design_point(self.model, partial(locate, effort=self.effort), values)
+        results = {f"{name}_design": value for name, value in point.x.items()}
+        for name, variable in self.model.variables:
+            if (value := characteristic_value(variable, values)) is not None:
+                results[f"{name}_characteristic"] = value
+        return results | {"status": point.status}
+
+
+FACTORS = Output("factors", _stage, lambda objective: objective.finds == "design")
