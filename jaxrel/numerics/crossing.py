@@ -2,7 +2,8 @@
 
 The search marches up from the lower end. Where it passes a peak that stays short, it goes over
 that stretch again in finer steps, since the top may lie between two of them. Once it has a
-bracket, it narrows that by interpolation, or by halving if the function jumps. A NaN counts as short.
+bracket, it narrows that by interpolation, or by halving if the function jumps. A NaN counts as
+short.
 
 It only says where to look next, elementwise, in NumPy or in JAX. The caller evaluates.
 """
