@@ -9,6 +9,7 @@ import numpy as np
 from jaxrel.engine.batches import Results
 from jaxrel.engine.blocks import Fields
 from jaxrel.engine.grid import Execution, Grid
+from jaxrel.reliability.evaluator import HasAttempts
 from jaxrel.status import Status, is_solved
 
 
@@ -33,6 +34,7 @@ class Stage:
         yearly_results: The names of those that have a last dimension of years too.
         defaults: Of what it reads. They come before the defaults in `quantities`.
         check: Refuses, before the run, what is wrong with several parameters together.
+        evaluators: Those that it is sure to run. They compile while the stages before it do.
     """
 
     reads: tuple[str, ...]
@@ -41,6 +43,7 @@ class Stage:
     yearly_results: Sequence[str] = ()
     defaults: Mapping[str, float | str] = field(default_factory=dict)
     check: Callable[[Fields], None] = lambda fields: None
+    evaluators: Sequence[HasAttempts] = ()
 
 
 def has_values(status: np.ndarray) -> np.ndarray:
