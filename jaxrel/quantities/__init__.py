@@ -29,7 +29,7 @@ def describe(name: str) -> Quantity:
         )
     for pattern, meaning, unit in _PER_NAME:
         if match := re.fullmatch(pattern, name):
-            return Quantity(name, name, "", meaning.format(match[1]), unit)
+            return Quantity(name, name, "", meaning.format(*match.groups()), unit)
     return Quantity(name, name, "", name, unit="")
 
 
@@ -37,6 +37,11 @@ _PER_NAME = (
     (r"beta_leading_(\w+)", "reliability index with {} leading", "1"),
     (r"beta_life_leading_(\w+)", "lifetime reliability index with {} leading", "1"),
     (r"beta_component_(\d+)", "reliability index of component {}", "1"),
+    (r"p_leading_(\w+)", "design parameter that has the required index with {} leading", "1"),
+    (r"(\w+)_factor_leading_(\w+)", "partial factor of {} with {} leading", "1"),
+    (r"(\w+)_factor", "partial factor of {}", "1"),
+    (r"(\w+)_psi", "combination factor of {}", "1"),
+    (r"(\w+)_characteristic", "characteristic value of {}", ""),
     (r"(\w+)_alpha", "sensitivity factor of {}", "1"),
     (r"(\w+)_design", "{} at the design point", ""),
     (r"(\w+)_opt", "optimal {}", ""),

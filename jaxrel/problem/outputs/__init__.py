@@ -8,6 +8,7 @@ from jaxrel.problem.outputs.components import COMPONENTS
 from jaxrel.problem.outputs.costs import COSTS
 from jaxrel.problem.outputs.design_point import DESIGN_POINT
 from jaxrel.problem.outputs.errors import ERROR, FORM_ERROR
+from jaxrel.problem.outputs.factors import FACTORS
 from jaxrel.problem.outputs.life_safety import LIFE_SAFETY
 from jaxrel.problem.outputs.life_safety_rules import LIFE_SAFETY_RULES
 from jaxrel.problem.outputs.lifetime import LIFETIME
@@ -20,6 +21,7 @@ OUTPUTS = {
     for output in (
         COSTS,
         DESIGN_POINT,
+        FACTORS,
         COMPONENTS,
         ERROR,
         FORM_ERROR,

@@ -22,6 +22,7 @@ from jaxrel.reports.reproduction.sections import (
     ghasemi,
     life_safety,
     obsolescence,
+    sorensen,
     steenbergen,
     way,
 )
@@ -36,6 +37,7 @@ SECTIONS: dict[str, Callable[[], Section]] = {
     "life-safety": life_safety.section,
     "ghasemi": ghasemi.section,
     "eurocode": eurocode.section,
+    "sorensen": sorensen.section,
 }
 _SLOWEST = "ghasemi"
 

@@ -58,7 +58,9 @@ class Plan:
     @property
     def is_little_work(self) -> bool:
         batch = self.problem.analysis.attempts[0].batch
-        return self.cells <= _FEW_CELLS and self.curves <= _FEW_BATCHES * batch
+        # The search for a required design solves each point afresh, and not from its neighbour.
+        batches = _FEW_BATCHES / (8 if self.problem.objective.finds == "design" else 1)
+        return self.cells <= _FEW_CELLS and self.curves <= batches * batch
 
     @property
     def events_a_year(self) -> np.ndarray:
