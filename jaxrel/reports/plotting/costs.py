@@ -29,9 +29,12 @@ def plot_costs(curve: xr.Dataset, ax: Axes | None = None) -> Figure:
     near = curve.isel(p=_window(curve["p"].values, list(designs.values())))
     with style.styled():
         layout: dict[str, Any] = {"sharex": True, "height_ratios": (3, 2)}
-        axes = [ax] if ax else style.new_figure(5.6, 5.4).subplots(2, **layout)
+        if ax is None and _terms(curve):
+            axes = list(style.new_figure(5.6, 5.4).subplots(2, **layout))
+        else:
+            axes = [ax or style.new_figure(5.6, 3.4).subplots()]
         legend = _draw_total(axes[0], near, designs)
-        if ax is None:
+        if len(axes) > 1:
             legend |= _draw_terms(axes[1], near, list(designs.values()))
         for panel in axes:
             style.add_grid(panel)
@@ -47,7 +50,7 @@ def plot_costs(curve: xr.Dataset, ax: Axes | None = None) -> Figure:
 
 def _window(p: np.ndarray, designs: list[float]) -> slice:
     """From a little before the marks to a little beyond them."""
-    if not designs or p[0] < 1e-9 * p[-1]:  # ratios mean nothing for a p that reaches 0
+    if not designs or p[0] <= 0:  # ratios mean nothing for a p that reaches 0
         return slice(None)
     first, last = np.searchsorted(p, [min(designs) / 1.5, max(designs) * 1.6])
     return slice(max(0, first - 1), last + 1)
@@ -72,10 +75,15 @@ def _draw_total(ax: Axes, curve: xr.Dataset, designs: dict[str, float]) -> Legen
     return legend
 
 
+def _terms(curve: xr.Dataset) -> list[str]:
+    """A `total_cost` has none."""
+    costs = (str(name) for name, values in curve.data_vars.items() if values.dims == ("p",))
+    return [name for name in costs if name.startswith("cost_") and name != "cost_total"]
+
+
 def _draw_terms(ax: Axes, curve: xr.Dataset, designs: list[float]) -> Legend:
     legend: Legend = {}
-    costs = (str(name) for name, values in curve.data_vars.items() if values.dims == ("p",))
-    terms = [name for name in costs if name.startswith("cost_") and name != "cost_total"]
+    terms = _terms(curve)
     for name, colour in zip(terms, cycle(style.COLOURS), strict=False):
         label = labels.plain(name.removeprefix("cost_").replace("_", " "))
         (legend[label],) = ax.plot(curve["p"], curve[name], color=colour, label=label)

@@ -16,7 +16,7 @@ from jaxrel.engine.maps import index_map
 from jaxrel.errors import InputError
 from jaxrel.formulas import FormulaLike
 from jaxrel.problem.outputs.codes import CODES
-from jaxrel.problem.shift import SHIFT, twin_values
+from jaxrel.problem.shift import SHIFT, twin_values, unshifted
 from jaxrel.progress import shown
 from jaxrel.reliability.model import Model
 from jaxrel.reports.target.page import page
@@ -218,7 +218,7 @@ def cost_curve(plan: Plan, result: xr.Dataset) -> xr.Dataset:
     twin = {name: field.item() for name, field in twin_values(fields).items()}  # all above 0
     lower = max(twin["p_min"], (min(marked, default=-np.inf) + twin[SHIFT]) / 2.5)
     upper = min(twin["p_max"], (max(marked, default=np.inf) + twin[SHIFT]) * 2.5)
-    p = np.unique([*(np.geomspace(lower, upper, _POINTS) - twin[SHIFT]), *marked])
+    p = np.unique([*unshifted(np.geomspace(lower, upper, _POINTS), fields), *marked])
 
     grids = (Grid.of(fields | {"p": p / fields[r] if r else p}) for r in costs.ratios)
     betas = np.hstack([index_map(evaluator, grid, Execution())["beta"] for grid in grids]).T
