@@ -66,6 +66,22 @@ def test_values_that_the_data_do_not_determine_are_named(matrix, statuses):
     assert found.convergence.statuses.tolist() == statuses
 
 
+def walled(x, wall):
+    """It is NaN just beyond its minimum, which the first steps overshoot."""
+    signal = jnp.array([jnp.log(x[0]), x[1] - 0.2])
+    return jnp.where(x[1] < wall, jnp.log(jnp.cosh(9 * signal)).sum(), jnp.nan), signal, jnp.ones(2)
+
+
+def test_a_search_steps_back_from_where_the_loss_is_undefined_but_cannot_start_there():
+    def from_start(x):
+        return fit(walled, 0.25, np.array([1.0, x]), BOUNDS, OptimiserSettings(None, 1, 200, 0))
+
+    found = from_start(-3.0)
+    assert found.convergence.status == Status.OK
+    np.testing.assert_allclose(found.values, [1, 0.2], atol=1e-5)
+    assert from_start(1.0).convergence.status == Status.NOT_CONVERGED
+
+
 def test_several_starts_find_the_lower_minimum():
     assert solve([0, 4], wave=20.0).values[1] < 2
     assert solve([0, 4], wave=20.0, starts=8).values[1] == pytest.approx(4)

@@ -1,18 +1,16 @@
-"""The least loss within bounds, by any optax optimiser. It knows nothing of reliability."""
+"""The least loss within bounds, by L-BFGS or optax. It knows nothing of reliability."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
-from jaxrel.compiling import compiled
 from jaxrel.engine.batches import kernel
-from jaxrel.numerics import box
+from jaxrel.numerics import AnyArray, box
+from jaxrel.numerics.descent import Descent, by_lbfgs, by_optax
 from jaxrel.solvers.calibration.convergence import Convergence, Sample, judge_convergence
 from jaxrel.status import Status
 
@@ -20,28 +18,25 @@ from jaxrel.status import Status
 class Bounds(NamedTuple):
     """Values with a positive lower bound move on a log scale."""
 
-    lower: ArrayLike
-    upper: ArrayLike
+    lower: np.ndarray
+    upper: np.ndarray
 
-    @compiled()
-    def values(self, z: ArrayLike) -> Array:
-        scaled = box.from_angles(jnp.asarray(z), *map(self._scaled, self))
-        return jnp.where(self._is_log, jnp.exp(jnp.where(self._is_log, scaled, 0)), scaled)
+    def values(self, z: AnyArray) -> AnyArray:
+        xp, is_log = z.__array_namespace__(), self.lower > 0
+        scaled = box.from_angles(z, *map(self._scaled, self))
+        x: AnyArray = xp.where(is_log, xp.exp(xp.where(is_log, scaled, 0)), scaled)
+        return x
 
-    @compiled()
-    def slopes(self, z: ArrayLike) -> Array:
-        return jnp.asarray(jax.grad(lambda z: self.values(z).sum())(z))
+    def slopes(self, z: np.ndarray) -> np.ndarray:
+        half = (self._scaled(self.upper) - self._scaled(self.lower)) / 2
+        return np.asarray(half * np.cos(z) * np.where(self.lower > 0, self.values(z), 1))
 
-    @compiled()
-    def angles(self, x: ArrayLike) -> Array:
+    def angles(self, x: np.ndarray) -> np.ndarray:
         return box.to_angles(*map(self._scaled, (x, *self)))
 
-    @property
-    def _is_log(self) -> Array:
-        return jnp.greater(self.lower, 0)
-
-    def _scaled(self, x: ArrayLike) -> Array:
-        return jnp.where(self._is_log, jnp.log(jnp.where(self._is_log, x, 1)), x)
+    def _scaled(self, x: Any) -> Any:
+        xp, is_log = x.__array_namespace__(), self.lower > 0
+        return xp.where(is_log, xp.log(xp.where(is_log, x, 1)), x)
 
 
 # In angles, of which the whole box has π.
@@ -74,60 +69,60 @@ class Fit(NamedTuple):
         return np.asarray(self.path[-1])
 
 
-class _Begin(NamedTuple):
-    z: Any
-    value: Any
-    gradient: Any
-    scale: Any
-    least_move: float
-
-
 class _Trail(NamedTuple):
-    angles: np.ndarray  # before each step, and after the last
-    losses: np.ndarray  # before each step
+    """The start, and the point after each step."""
+
+    angles: np.ndarray
+    losses: np.ndarray
 
     @property
     def lowest(self) -> float:
         return float(np.nan_to_num(self.losses[-1], nan=np.inf))
 
     def then(self, later: "_Trail") -> "_Trail":
-        angles = np.concatenate([self.angles[:-1], later.angles])
-        return _Trail(angles, np.concatenate([self.losses, later.losses]))
+        return _Trail(*(np.concatenate([a[:-1], b]) for a, b in zip(self, later, strict=True)))
 
 
 def fit(loss: Loss, data: Any, start: np.ndarray, bounds: Bounds, search: OptimiserSettings) -> Fit:
     """Descend from `start` and from random starts, and judge the lowest end. It needs float64."""
-
     before = sample_at(loss, data, start)
 
-    def sample(z: np.ndarray) -> Sample:
-        x = np.asarray(bounds.values(z))
+    @lru_cache(maxsize=1)  # a descent begins and ends at points that are sampled anyway
+    def sample_of(angles: tuple[float, ...]) -> Sample:
+        x = bounds.values(z := np.array(angles))
         is_start = (np.abs(x - start) <= 1e-14 * np.abs(start)).all()
         found = before if is_start else sample_at(loss, data, x)
-        return found._replace(gradient=found.gradient * np.asarray(bounds.slopes(z)))
+        return found._replace(gradient=found.gradient * bounds.slopes(z))
+
+    def sample(z: np.ndarray) -> Sample:
+        return sample_of(tuple(z))
 
     def descend(z: np.ndarray, steps: int, least_move: float) -> _Trail:
-        value, _, _, gradient = sample(z)
+        """L-BFGS is far closer than its last move was long. Other optimisers may only be slow."""
+        if search.optimiser is None:
+            return _Trail(*by_lbfgs(with_gradient, z, steps, least_move, _FIRST_MOVE))
+        value, gradient = with_gradient(z)
         # Whatever the loss's unit, a step along the first gradient is then of a sensible length.
         scale = _FIRST_MOVE / np.max([np.linalg.norm(gradient), 1e-6 * abs(value), 1e-12])
-        begin = _Begin(z, scale * value, scale * gradient, scale, least_move)
-        ended = _descend(loss, search.optimiser, search.steps, begin, bounds, data)
-        end, _, taken, losses, path = map(np.asarray, ended)
-        angles = np.concatenate([path[:taken], end[None]])
-        return _Trail(angles[: steps + 1], losses[: min(taken, steps)] / scale)
+        ended = _descend(loss, search.optimiser, search.steps, z, scale, bounds, data)
+        path, losses, taken = map(np.asarray, ended)
+        count = min(taken, steps) + 1
+        return _Trail(path[:count], losses[:count] / scale)
 
-    # L-BFGS is far closer than its last move was long. Other optimisers may only be slow.
-    least_move = _SMALL_MOVE if search.optimiser is None else _LEAST_MOVE
-    best = descend(np.asarray(bounds.angles(start)), search.steps, least_move)
+    def with_gradient(z: np.ndarray) -> tuple[float, np.ndarray]:
+        value, _, _, gradient = sample(z)
+        return float(value), gradient
+
+    best = descend(bounds.angles(start), search.steps, _SMALL_MOVE)
     margin = 1e-9 * abs(np.nan_to_num(best.losses[0]))  # among equals the user's start wins
     random = np.random.default_rng(search.seed)
     for z in np.arcsin(random.uniform(-0.8, 0.8, (search.starts - 1, start.size))):
-        other = descend(z, search.steps, least_move)
+        other = descend(z, search.steps, _SMALL_MOVE)
         best = other if other.lowest + margin < best.lowest else best
 
     convergence = judge_convergence(sample, best.angles[-1])
     for share in _RESTARTS:  # an optimiser stalls on a kink, so it is restarted further along it
-        steps_left = search.steps - len(best.losses)
+        steps_left = search.steps + 1 - len(best.losses)
         if convergence.is_minimum or not steps_left or np.isnan(convergence.loss):
             break
         move = convergence.step / max(1, np.abs(convergence.step).max() / _FIRST_MOVE)
@@ -136,20 +131,21 @@ def fit(loss: Loss, data: Any, start: np.ndarray, bounds: Bounds, search: Optimi
             best = best.then(further)
             convergence = judge_convergence(sample, best.angles[-1])
 
-    path = np.array([bounds.values(z) for z in best.angles])
+    path = bounds.values(best.angles)
     nearest_bound = np.where(np.sin(best.angles[-1]) < 0, *bounds)
     path[-1] = np.where(convergence.statuses == Status.AT_BOUND, nearest_bound, path[-1])
-    history = np.append(best.losses, convergence.loss)
-    return Fit(before, path, history, convergence)
+    return Fit(before, path, best.losses, convergence)
 
 
 def begin_compiling(
     loss: Loss, data: Any, start: np.ndarray, bounds: Bounds, search: OptimiserSettings
 ) -> None:
     """The kernels of `fit`, side by side. Only the shapes of the first values count."""
-    begin = _Begin(start, np.float64(), start, np.float64(), 0.0)
-    _descend.begin_compiling(loss, search.optimiser, search.steps, begin, bounds, data)
     _sample.begin_compiling(loss, start, data)
+    if search.optimiser is not None:
+        _descend.begin_compiling(
+            loss, search.optimiser, search.steps, start, np.float64(), bounds, data
+        )
 
 
 def sample_at(loss: Loss, data: Any, x: Any) -> Sample:
@@ -159,11 +155,6 @@ def sample_at(loss: Loss, data: Any, x: Any) -> Sample:
 
 @kernel("loss")
 def _sample(loss: Loss, x: Array, data: Any) -> tuple[Array, ...]:
-    return tuple(_with_gradient(loss, x, data))
-
-
-@partial(jax.jit, static_argnames="loss")  # traced once, for all the places that need it
-def _with_gradient(loss: Loss, x: Array, data: Any) -> tuple[Array, ...]:
     def with_rest(x: Array) -> tuple[Array, tuple[Array, ...]]:
         outcome = loss(x, data)
         return outcome[0], outcome
@@ -174,19 +165,9 @@ def _with_gradient(loss: Loss, x: Array, data: Any) -> tuple[Array, ...]:
 
 @kernel("loss", "optimiser", "steps")
 def _descend(
-    loss: Loss, optimiser: Any, steps: int, begin: _Begin, bounds: Bounds, data: Any
-) -> box.Descent:
-    @jax.custom_jvp
-    def value(x: Array) -> Array:
-        return jnp.asarray(_with_gradient(loss, x, data)[0])
-
-    @value.defjvp
-    def with_change(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-        found, *_, gradient = _with_gradient(loss, primals[0], data)
-        return found, gradient @ tangents[0]
-
+    loss: Loss, optimiser: Any, steps: int, z: Array, scale: Array, bounds: Bounds, data: Any
+) -> Descent:
     def scaled(z: Array) -> Array:
-        return jnp.multiply(begin.scale, value(bounds.values(z)))
+        return scale * loss(bounds.values(z), data)[0]
 
-    known = begin.value, begin.gradient
-    return box.descend(scaled, begin.z, steps, optimiser, begin.least_move, known)
+    return by_optax(optimiser, scaled, z, steps, _LEAST_MOVE)
