@@ -23,19 +23,21 @@ class _ModelTable(Keys):
     correlation: list[Any] = []  # noqa: RUF012 - pydantic copies it
 
 
-def read_model(written: Any, folder: Path = Path()) -> Model:
+def read_model(written: Any, folder: Path = Path(), *, has_cases: bool = True) -> Model:
     """The names of files are relative to `folder`."""
     if not isinstance(written, Mapping):
         return as_model(written)
     table = _ModelTable.read(written, "model")
-    variables = {name: _variable(name, entry, folder) for name, entry in table.variables.items()}
+    variables = {
+        name: _variable(name, entry, folder, has_cases) for name, entry in table.variables.items()
+    }
     try:
         return Model(table.limit_state, variables, table.correlation)
     except InputError as error:
         raise InputError(f"model.{error}") from None
 
 
-def _variable(name: str, entry: object, folder: Path) -> Variable:
+def _variable(name: str, entry: object, folder: Path, has_cases: bool) -> Variable:
     place = f"model.variables.{name}"
     if not isinstance(entry, Mapping) or not isinstance(entry.get("like", entry.get("dist")), str):
         raise InputError(
@@ -43,7 +45,7 @@ def _variable(name: str, entry: object, folder: Path) -> Variable:
             'of the library, as in { like = "eurocode/snow" }.'
         )
     with located(place):
-        keys = with_table_read(entry, folder)
+        keys = with_table_read(entry, folder, has_cases)
         return Variable.like(keys.pop("like"), **keys) if "like" in keys else Variable(**keys)
 
 

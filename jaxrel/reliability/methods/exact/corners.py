@@ -1,0 +1,48 @@
+"""Lines for a model with a table, whose corners put kinks in the probability from line to line.
+
+Gauss–Hermite rules converge slowly over a kink. So one axis of the plane is turned to cross the
+kinks, and gets a fine trapezoid rule. The result is smooth along the other axes.
+"""
+
+from functools import cache
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrel.numerics.quadrature import CheckedRule, product_rule
+from jaxrel.reliability.methods.exact.lines import basis_across
+from jaxrel.reliability.model import Model, random_variables
+from jaxrel.reliability.space import LimitState
+
+_REACH = 6.0  # in u, from the design point
+# By the number of other axes: the trapezoid's steps, and the orders of the rules across it.
+_RULES = {0: (512, (1, 1)), 1: (256, (5, 7)), 2: (256, (4, 5))}
+
+
+def corners_of(model: Model) -> np.ndarray:
+    """Whether each random variable has some."""
+    return np.array([dict(model.variables)[name].has_corners for name in random_variables(model)])
+
+
+@cache
+def corner_rule(dimensions: int) -> CheckedRule:
+    """Checked by every second node of the trapezoid, and by a coarser rule across it."""
+    steps, orders = _RULES[dimensions - 1]
+    along = np.linspace(-_REACH, _REACH, steps + 1)
+    weights = np.exp(-(along**2) / 2) * (along[1] - along[0]) / np.sqrt(2 * np.pi)
+    across = CheckedRule(np.zeros((1, 0)), np.ones(1), np.zeros((1, 1)))
+    if dimensions > 1:
+        across = product_rule(orders, dimensions - 1)
+    rows, columns = np.indices((along.size, len(across.nodes))).reshape(2, -1)
+    fine = weights[rows] * across.weights[columns]
+    differences = [fine * (-1) ** rows, weights[rows] * across.differences[0, columns]]
+    return CheckedRule(np.c_[along[rows], across.nodes[columns]], fine, np.stack(differences))
+
+
+def axes_over_corners(g: LimitState, across: Array) -> Array:
+    """Axes of the plane, in columns. The first points the way in which the tables change most."""
+    rising = jnp.asarray(g.space.correlated(corners_of(g.space.model) * 1.0, transposed=True))
+    first = across.T @ rising + 1e-9  # a table that is all that varies has no way in the plane
+    first /= jnp.linalg.norm(first)
+    return jnp.column_stack([first, basis_across(first)])

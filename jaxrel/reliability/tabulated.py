@@ -1,0 +1,48 @@
+"""What follows from a variable that is a table: corners, and an end beyond which it is a guess.
+
+The searches read on past the ends, along the last lines, so that β stays a whole curve. Only the
+design that comes of them must have its design point within the table.
+"""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrel.errors import InputError
+from jaxrel.formulas import Values
+from jaxrel.probability.keys import parametrisation
+from jaxrel.probability.marginals import extent
+from jaxrel.reliability.design_points.locate import Located
+from jaxrel.reliability.loads import is_intermittent, without_proof
+from jaxrel.reliability.model import Model, random_variables
+from jaxrel.reliability.processes.turkstra import likeliest_design_point
+from jaxrel.status import Status
+
+
+def tabulated_variables(model: Model) -> list[str]:
+    variables = ((name, dict(model.variables)[name]) for name in random_variables(model))
+    return [k for k, each in variables if parametrisation(each.dist, dict(each.numbers)).extent]
+
+
+def check_has_curvature(model: Model) -> None:
+    for name in tabulated_variables(model):
+        if dict(model.variables)[name].has_corners:
+            raise InputError(
+                f"{name} is a table, whose corners leave SORM no curvature to go by. "
+                'Take the method "form" or "exact".'
+            )
+
+
+def status_in_tables(
+    model: Model, locate: Callable[[Model, Values], Located], values: Values
+) -> Array:
+    """BEYOND_TABLE if one case's design point lies outside a table, and else its own status."""
+    point = likeliest_design_point(without_proof(model), locate, values)
+    is_beyond = jnp.zeros((), bool)
+    for name in tabulated_variables(model):
+        variable, x = dict(model.variables)[name], point.x[name]
+        first, last = extent(variable.dist, {key: n(values) for key, n in variable.numbers})
+        is_absent = is_intermittent(variable) & (x == 0)
+        is_beyond |= ((x < first) | (x > last)) & ~is_absent
+    return jnp.where(is_beyond, Status.BEYOND_TABLE, point.status).astype(jnp.int8)

@@ -1,0 +1,80 @@
+import tomllib
+
+import numpy as np
+import pytest
+
+import jaxrel
+from jaxrel import InputError, Model, Variable
+from jaxrel.formulas import formula
+from jaxrel.probability.marginals import check_numbers
+from jaxrel.study.models import read_model, written_model
+
+
+def numbers_of(variable):
+    return {key: number.constant for key, number in variable.numbers}
+
+
+def test_every_model_has_a_source_and_makes_a_sound_variable():
+    for name, row in jaxrel.library().iterrows():
+        needed = {key: 40 for key, default in row.inputs.items() if default is None}
+        variable = Variable.like(name, **needed)
+        check_numbers(variable.dist, numbers_of(variable))
+        assert row.source
+        assert not any(number.names for _, number in variable.formulas)
+
+
+def test_the_sustained_load_of_an_office():
+    load = Variable.like("jcss/office-sustained", area=40).written
+    assert load == {"dist": "gamma", "mean": 0.5, "std": pytest.approx(0.6708, 1e-4), "renews": 0.2}
+    by_area = dict(Variable.like("jcss/office-sustained", area="a").numbers)["std"]
+    assert by_area({"a": 10}) == pytest.approx(0.9)  # the reduction begins at 20 m²
+
+
+@pytest.mark.usefixtures("float64")
+@pytest.mark.parametrize(
+    ("load", "draws", "cov", "q_k", "fractile"),
+    [("wind", 50, 0.14, 1.0838, 1.083793), ("imposed", 10, 0.26, 1.35, 1.379311)],
+)
+def test_a_load_gives_the_50_year_model_of_its_source_back(load, draws, cov, q_k, fractile):
+    variable = Variable.like(f"eurocode/{load}", nominal=q_k)
+    one = numbers_of(variable)
+    std = one["mean"] * one["cov"]
+    assert std == pytest.approx(cov, 1e-5)
+    assert one["mean"] + np.sqrt(6) / np.pi * std * np.log(draws) == pytest.approx(1, 1e-5)
+    model = Model("p - T * Q", {"T": Variable.like(f"eurocode/model-{load}"), "Q": variable})
+    assert model.with_laws(formula("characteristic(T * Q)"))({}) == pytest.approx(fractile, 1e-5)
+
+
+def test_a_change_takes_the_place_of_what_it_stands_for_and_nothing_refers_back():
+    variables = {"R": {"like": "jcss/strength-steel", "mean": 400, "std": 30}}
+    stored = written_model(read_model({"limit_state": "R - p", "variables": variables}))
+    assert stored["variables"]["R"] == {
+        "dist": "lognormal",
+        "fractile": 0.05,
+        "mean": 400,
+        "std": 30,
+    }
+    assert not Variable.like("eurocode/snow", renews=False).renews
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "message"),
+    [
+        ("eurocode/snwo", {}, "Did you mean eurocode/snow"),
+        ("jcss/office-sustained", {}, "needs area"),
+        ("eurocode/snow", {"mean": 1, "nominal": 2}, "nominal has no effect"),
+        ("jcss/model-steel-shear", {"nominal": 2}, "nominal has no effect"),
+    ],
+)
+def test_refusals(name, changes, message):
+    with pytest.raises(InputError, match=message):
+        Variable.like(name, **changes)
+
+
+def test_the_command_lists_them_and_prints_keys_that_a_study_can_take(command):
+    assert all(name in command("library").out for name in jaxrel.library().index)
+    _, keys, inputs, source = command("library", "strength-rebar").out.splitlines()
+    assert tomllib.loads(f"R = {keys}")["R"]["std"] == 30
+    assert "nominal = 500" in inputs
+    assert "JCSS" in source
+    assert command("library", "titanium").status == 2
