@@ -23,6 +23,7 @@ class Status(IntEnum):
         UNREACHABLE: No design within the bounds has the β that was asked for.
         INDETERMINATE: The fit holds, but other values would fit almost as well.
         BAD_BOUNDS: The bounds p_min and p_max are not in the units of the model.
+        BEYOND_TABLE: The design point lies outside a hazard curve or another table.
         label: A status's name in lower case, as files have it.
         meaning: A status in words.
 
@@ -46,6 +47,7 @@ class Status(IntEnum):
     UNREACHABLE = 10
     INDETERMINATE = 11
     BAD_BOUNDS = 12
+    BEYOND_TABLE = 13
 
     @property
     def label(self) -> str:
@@ -73,6 +75,7 @@ _MEANINGS = {
     Status.UNREACHABLE: "no design within the bounds has the β that was asked for",
     Status.INDETERMINATE: "the fit holds, but other values would fit almost as well",
     Status.BAD_BOUNDS: "the bounds do not fit the model: give p_min and p_max in its units",
+    Status.BEYOND_TABLE: "the design point lies outside the table of a variable: extend it",
 }
 
 

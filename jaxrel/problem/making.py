@@ -18,6 +18,7 @@ from jaxrel.problem.problem import Output, Problem
 from jaxrel.problem.shift import for_any_bounds
 from jaxrel.problem.solving import optimum_stage
 from jaxrel.problem.stage import Stage
+from jaxrel.problem.table_ends import table_stages
 from jaxrel.problem.visits import read_visits
 from jaxrel.problem.years import deterioration_for
 from jaxrel.reliability.analysis import Analysis
@@ -127,7 +128,7 @@ def _stages(problem: Problem) -> tuple[Stage, ...]:
             "resistance_left needs the parameter loss_rate. Give it, or remove the key."
         )
     wanted = wanted.union(*(OUTPUTS[name].needs for name in wanted))
-    stages = [(objective.solve or optimum_stage)(problem)]
+    stages = [(objective.solve or optimum_stage)(problem), *table_stages(problem)]
     stages += [_stage_of(output, problem) for name, output in OUTPUTS.items() if name in wanted]
     if objective.conclude:
         stages.append(objective.conclude(problem))

@@ -21,6 +21,7 @@ from jaxrel.reliability.loads import (
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.pilot import Pilot
 from jaxrel.reliability.processes import exact, turkstra
+from jaxrel.reliability.tabulated import check_has_curvature
 from jaxrel.status import Status
 
 
@@ -74,6 +75,8 @@ class Analysis:
     def __post_init__(self) -> None:
         if built_in_basis(self.model):  # the full search would find nothing more
             object.__setattr__(self, "thorough", False)
+        if self.method.name == "sorm":
+            check_has_curvature(self.model)
         if is_process(self.model):
             check_process(self.model)
         if self.integrates_process:

@@ -123,7 +123,7 @@ def read_study(
         written = {name: value for name, value in written.items() if name not in changed}
         _check_keys(keys, written)
         cases, encoding = keys.pop("cases", None), keys.pop("encoding", None)
-        model = read_model(keys.pop("model", "lognormal"), folder)
+        model = read_model(keys.pop("model", "lognormal"), folder, has_cases=cases is not None)
         settings = Settings.read(keys)
 
     # A change keeps its parameter's place among the axes.

@@ -83,7 +83,7 @@ class ParameterNames:
         return name
 
     def _nearest(self, heading: str) -> list[str]:
-        if heading in RESULTS or re.match(r"(?i)ref[_ ]|d\w+_d_", heading):
+        if heading in RESULTS or re.match(r"(?i)ref[_ ]|d\w+_d_|[\d.,e+-]+$", heading):
             return []
         whole, without_unit = _loosely(heading), fold(re.split(r"[(\[%*:,]", heading)[0])
         words = [fold(word) for word in re.split(r"[\s()\[\].]+", heading)]

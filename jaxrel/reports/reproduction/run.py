@@ -24,6 +24,7 @@ from jaxrel.reports.reproduction.sections import (
     obsolescence,
     sorensen,
     steenbergen,
+    usgs,
     way,
 )
 
@@ -37,6 +38,7 @@ SECTIONS: dict[str, Callable[[], Section]] = {
     "life-safety": life_safety.section,
     "ghasemi": ghasemi.section,
     "eurocode": eurocode.section,
+    "usgs": usgs.section,
     "sorensen": sorensen.section,
 }
 _SLOWEST = "ghasemi"

@@ -10,10 +10,11 @@ import jax
 import numpy as np
 import xarray as xr
 
-from jaxrel.errors import InputError, JaxrelWarning
+from jaxrel.errors import InputError, JaxrelWarning, warn
 from jaxrel.formulas import FormulaLike
 from jaxrel.progress import Progress, shown
 from jaxrel.reliability.model import Model
+from jaxrel.reliability.tabulated import tabulated_variables
 from jaxrel.solvers.calibration.cases import plan_matching
 from jaxrel.solvers.calibration.classes import plan_classes
 from jaxrel.solvers.calibration.dataset import as_dataset
@@ -106,6 +107,11 @@ def run_calibration(calibration: Calibration, progress: Progress | None) -> xr.D
         result = as_dataset(complete, grid.axes, solver.coordinates, cells)
         if all(cell["status"][1] == Status.UNREACHABLE for cell in cells):
             raise InputError(out_of_reach(result))
+    for name in tabulated_variables(grid.study.model):
+        warn(
+            f"{name} is a table, and a calibration does not check that its design points lie "
+            "within it. Run the fitted designs as a study, which does."
+        )
     for notice in notices(result):
         warnings.warn(notice, JaxrelWarning, stacklevel=3)
     return result

@@ -26,6 +26,7 @@ from jaxrel.reliability.evaluator import BetaEvaluator
 from jaxrel.reliability.model import Model
 from jaxrel.solvers.one_case.any_bounds import for_search
 from jaxrel.solvers.one_case.broadcasting import for_each_case, is_traced, values_for
+from jaxrel.solvers.one_case.table_ends import within_tables
 
 _LONGEST_TRACED_LIFE = 1024  # years; a compiled program needs their number
 
@@ -75,7 +76,8 @@ def expected_cost(
     evaluator = _evaluator(problem)
     names = (*evaluator.parameters, *problem.costs.parameters)
     values = values_for(names, parameters, problem.defaults)
-    return for_each_case(_cost, evaluator, problem.costs, values=values)
+    cost = for_each_case(_cost, evaluator, problem.costs, values=values)
+    return within_tables(cost, problem.model, values)
 
 
 def optimum(
@@ -127,10 +129,12 @@ def optimum(
     problem = _posed(as_model(model), parameters, keys)
     values = values_for(problem.parameters, parameters, problem.defaults)
     if problem.design:
-        return for_each_case(_optimum_of_several, problem.analysis, problem.design, values=values)
-    problem, values, as_given = for_search(problem, parameters, values)
-    found = for_each_case(_optimum, _evaluator(problem), problem.costs, values=values)
-    return found._replace(p=as_given(found.p))
+        found = for_each_case(_optimum_of_several, problem.analysis, problem.design, values=values)
+    else:
+        posed, read, as_given = for_search(problem, parameters, values)
+        found = for_each_case(_optimum, _evaluator(posed), posed.costs, values=read)
+        found = found._replace(p=as_given(found.p))
+    return within_tables(found, problem.model, values, found.p)
 
 
 def _posed(model: Model, given: Values, keys: Mapping[str, Any]) -> Problem:

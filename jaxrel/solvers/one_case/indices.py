@@ -23,6 +23,7 @@ from jaxrel.reliability.evaluator import BetaEvaluator
 from jaxrel.reliability.methods import method_named
 from jaxrel.reliability.model import Model, defaults
 from jaxrel.solvers.one_case.broadcasting import for_each_case, values_for
+from jaxrel.solvers.one_case.table_ends import within_tables
 
 
 class YearlyIndices(NamedTuple):
@@ -160,6 +161,7 @@ def yearly_indices(
     check_load_of(ageing.model, parameters)
     values = values_for(ageing.parameters, {**parameters, "life": ageing.years}, ageing.defaults)
     beta = for_each_case(_beta, YearByYear(ageing), values=values)
+    beta = within_tables(beta, ageing.model, values)
     return YearlyIndices(*jnp.split(resolved(beta), 3, axis=-1)[:2])
 
 
@@ -179,12 +181,12 @@ def design_point(model: str | Model = "lognormal", **parameters: ArrayLike) -> D
     """
     model = as_model(model)
     values = values_for(model.parameters, parameters, defaults(model))
-    return for_each_case(_design_point, model, values=values)
+    return within_tables(for_each_case(_design_point, model, values=values), model, values)
 
 
 def _index(analysis: Analysis, parameters: Values) -> Array:
     values = values_for(analysis.parameters, parameters, defaults(analysis.model))
-    return for_each_case(_beta, analysis, values=values)
+    return within_tables(for_each_case(_beta, analysis, values=values), analysis.model, values)
 
 
 def _beta(evaluator: BetaEvaluator, values: Values) -> Array:

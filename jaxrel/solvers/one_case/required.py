@@ -20,6 +20,7 @@ from jaxrel.reliability.builtin import as_model
 from jaxrel.reliability.model import Model
 from jaxrel.solvers.one_case.any_bounds import for_search
 from jaxrel.solvers.one_case.broadcasting import for_each_case, is_traced, values_for
+from jaxrel.solvers.one_case.table_ends import within_tables
 from jaxrel.status import Status
 
 _LONGEST_TRACED_LIFE = 1024  # years; a compiled program needs their number
@@ -75,8 +76,9 @@ def required_design(
         check_bounds(bounds)  # type: ignore[arg-type]
     if ages(parameters) or requirement.target != ANNUAL:
         check_load_of(problem.model, parameters)
-    problem, values, as_given = for_search(problem, parameters, values)
-    return as_given(for_each_case(least_design, requirement_of(problem, life), values=values))
+    posed, read, as_given = for_search(problem, parameters, values)
+    p = as_given(for_each_case(least_design, requirement_of(posed, life), values=read))
+    return within_tables(p, problem.model, values, p)
 
 
 def least_design(requirement: Requirement, values: Values) -> Array:

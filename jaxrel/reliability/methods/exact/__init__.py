@@ -17,6 +17,7 @@ from jaxrel.reliability.design_points.locate import Approximation, Effort, at_de
 from jaxrel.reliability.evaluator import Attempt, Estimate
 from jaxrel.reliability.methods.exact import quadrature
 from jaxrel.reliability.methods.exact.conditional import exact_by_conditioning
+from jaxrel.reliability.methods.exact.corners import corner_rule, corners_of
 from jaxrel.reliability.model import random_variables
 from jaxrel.reliability.system import is_smooth, system_of
 from jaxrel.status import Status
@@ -37,10 +38,12 @@ _MOST_FOR_GRIDS = 40  # variables; beyond that a sparse grid has more lines than
 
 def _attempts(analysis: Analysis) -> list[Attempt]:
     model, size = analysis.model, len(random_variables(analysis.model))
+    has_corners = bool(corners_of(model).any())
+    has_edges = has_corners or not is_smooth(model)
 
     def attempt(method: Approximation, effort: Effort, batch: int) -> Attempt:
         solve = partial(at_design_point, method, model, effort=effort, reach=quadrature.REACH)
-        return Attempt(solve, batch, takes_columns=batch > 1, has_edges=not is_smooth(model))
+        return Attempt(solve, batch, takes_columns=batch > 1, has_edges=has_edges)
 
     general = attempt(partial(quadrature.by_sobol, Effort.THOROUGH), Effort.THOROUGH, 1)
     if system_of(model) is None or size == 1:
@@ -49,7 +52,9 @@ def _attempts(analysis: Analysis) -> list[Attempt]:
     for_many = [attempt(partial(quadrature.by_sobol, effort), effort, 1)] * (not analysis.thorough)
     if not is_smooth(model) or size > _MOST_FOR_GRIDS:
         return [*for_many, general]
-    if size <= quadrature.FEW_VARIABLES:
+    if size <= quadrature.FEW_VARIABLES and has_corners:
+        grids = [corner_rule(size - 1)]
+    elif size <= quadrature.FEW_VARIABLES:
         grids = [product_rule(orders, size - 1) for orders in _PRODUCT_ORDERS]
     else:
         grids = [sparse_rule(*each, size - 1) for each in _SPARSE_LEVELS]
@@ -63,8 +68,9 @@ def _attempts(analysis: Analysis) -> list[Attempt]:
             for rule, batch in _CONDITIONAL_RULES
         ]
     # These repeat the search of the attempt before, so they help only if its rule was too coarse.
-    finer = [each._replace(mends=Status.IMPRECISE) for each in (*for_one[-1:], *for_many)]
-    return [*for_one[:-1], *finer, general]
+    coarser = max(len(for_one) - 1, 1)
+    finer = [each._replace(mends=Status.IMPRECISE) for each in (*for_one[coarser:], *for_many)]
+    return [*for_one[:coarser], *finer, general]
 
 
 def _lines_batch(grid: CheckedRule) -> int:

@@ -19,6 +19,7 @@ from jaxrel.numerics.control import nan_gradient_unless
 from jaxrel.numerics.quadrature import SOBOL_CHUNK, SOBOL_COPIES, CheckedRule, sobol
 from jaxrel.reliability.design_points.locate import Effort, Located
 from jaxrel.reliability.evaluator import FINEST_NOISE, Estimate, estimate, ok_if
+from jaxrel.reliability.methods.exact.corners import axes_over_corners, corners_of
 from jaxrel.reliability.methods.exact.lines import (
     Failure,
     Lines,
@@ -62,7 +63,10 @@ def by_gauss_hermite(rule: CheckedRule, model: Model, values: Values, located: L
     direction, matrix = paraboloid(g.frozen, found.u, found.distance)
     across = basis_across(direction)
     # The integrand is nearly a normal density with the inverse of these as its variances.
-    factors, axes = principal_axes(across.T @ matrix @ across)
+    if has_corners := bool(corners_of(model).any()) and found.u.size <= FEW_VARIABLES:
+        factors, axes = jnp.ones(found.u.size - 1), axes_over_corners(g.frozen, across)
+    else:
+        factors, axes = principal_axes(across.T @ matrix @ across)
     widths = lax.rsqrt(jnp.maximum(factors, 0.3))  # wider nodes would step over the peak
     stretched = rule.nodes.T * widths[:, None]
     log_ratio = (np.square(rule.nodes.T) - stretched**2).sum(axis=0) / 2 + jnp.log(widths).sum()
@@ -77,7 +81,7 @@ def by_gauss_hermite(rule: CheckedRule, model: Model, values: Values, located: L
     error = _relative(difference + weights @ doubtful, ratio, found.distance)
     beta = _beta(ratio, located)
     for_many = _SMOOTH_BETA_TOLERANCE * normal.hazard(jnp.abs(beta))
-    tolerance = SMOOTH_TOLERANCE if is_few else for_many
+    tolerance = _ROUGH_TOLERANCE if has_corners else SMOOTH_TOLERANCE if is_few else for_many
 
     has_rival = found.rival < jnp.hypot(found.distance, REACH)
     status = jnp.where(
@@ -85,7 +89,7 @@ def by_gauss_hermite(rule: CheckedRule, model: Model, values: Values, located: L
         ok_if((error < tolerance) & ~has_rival, Status.IMPRECISE),
         located.status,
     )
-    return estimate(beta, status, 0.0 if is_few else _of_pf(error, beta))
+    return estimate(beta, status, 0.0 if is_few and not has_corners else _of_pf(error, beta))
 
 
 class _State(NamedTuple):
