@@ -5,20 +5,27 @@ can bear. A load that lasts longer joins its years into a spell, and only spells
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
+from jaxrel.formulas import Values
 from jaxrel.numerics import normal
+from jaxrel.numerics.roots import Bracket, bracketed_newton, implicit_roots, value_and_slope
 from jaxrel.probability.families.lognormal import log_std
 from jaxrel.reliability.builtin import LOGNORMAL, is_built_in
-from jaxrel.reliability.loads import is_process, loads_of, without_proof
-from jaxrel.reliability.processes.lasting import Structures
+from jaxrel.reliability.loads import is_intermittent, is_process, loads_of, without_proof
+from jaxrel.reliability.model import Model
+from jaxrel.reliability.processes.lasting import Structures, lasting_size, towards_failure, unit
 from jaxrel.reliability.processes.nested import Exposure, Loads, Margin, Rule
+from jaxrel.reliability.space import marginal_of
 
 _LOG_ZERO = -700.0  # ln P of certain failure: finite, and exp(−700) does not yet underflow
+_FAR = 9.0  # in t; Φ(−9) is 1e-19
+_SAMPLES = np.array([0.0, -2.0, 2.0])
 
 
 class Conditions(NamedTuple):
@@ -92,5 +99,49 @@ def _of_process(structures: Structures, conditions: Conditions) -> LogSurvival:
         exposure = Exposure(loads, loads.draws(time), rule)
         hazard = exposure.hazard_while(states, lambda k: _margin(structures, conditions, first + k))
         return -(1 - start / time) * hazard, year - start < 1.5
+
+    return so_far
+
+
+def are_loads_fixed(model: Model, values: Values) -> Array:
+    """Whether no load's draw makes any difference, as with χ = 0."""
+    if is_built_in(model):
+        return jnp.equal(values["v_s"] * values.get("chi", 1), 0)
+    values, variables = lax.stop_gradient(values), dict(model.variables)
+    # Three structures, each under low draws and under high ones.
+    structures = Structures.at(model, values, jnp.tile(_SAMPLES, (lasting_size(model), 1)))
+    loads = {}
+    for name in loads_of(model):
+        low_and_high = marginal_of(variables[name], values)(jnp.array([[-3.0], [9.0]]))
+        loads[name] = low_and_high.at[0].multiply(not is_intermittent(variables[name]))
+    low, high = structures.margin(loads)
+    return (low == high).all()
+
+
+def log_survival_on_lines(structures: Structures, conditions: Conditions) -> LogSurvival:
+    """For fixed loads. Each structure stands for all on its line towards failure.
+
+    Of those, the ones before the line's crossing stand. The whole life is one spell.
+    """
+    model, values = structures.model, structures.values
+    direction = unit(towards_failure(model, values).sum(axis=0))[:, None]
+    offsets = structures.u - direction * (direction * structures.u).sum(axis=0)
+
+    def margin_along(values: Values, share: Array, factor: Array, t: Array) -> Array:
+        moved = Structures.at(model, values, offsets + direction * t)
+        return moved.worn(share)({name: factor * moved.known[name] for name in loads_of(model)})
+
+    def so_far(year: Array, _: Array) -> tuple[Array, Array]:
+        given = values, conditions.share_left(year), conditions.load_factor(year)
+        frozen, far = partial(margin_along, *lax.stop_gradient(given)), 0 * offsets[0] + _FAR
+        safest, weakest = lax.map(frozen, jnp.stack([-far, far]))
+        crosses = (safest >= 0) & (weakest < 0)
+        bracket = Bracket(0 * far + 2, -far, far, jnp.where(crosses, 2 * far, 0), crosses & False)
+        t = bracketed_newton(partial(value_and_slope, frozen), bracket, far < 0, 1e-4).x
+        moving = partial(margin_along, *given)
+        t = implicit_roots(lambda x: jnp.where(crosses, moving(x), x - t), t)
+        # A line that fails only at its safe end is not monotone, and gets NaN.
+        beyond = jnp.select([(safest < 0) & (weakest < 0), safest >= 0], [_LOG_ZERO, 0.0], jnp.nan)
+        return jnp.where(crosses, normal.log_cdf(t), beyond), year < 1.5
 
     return so_far

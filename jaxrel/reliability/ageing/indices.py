@@ -1,8 +1,8 @@
 """The reliability indices that are read off a `History`, each as a `BetaEvaluator`."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import cast
 
 import jax
@@ -67,15 +67,13 @@ class _OverTime(ABC):
 
     def __call__(self, values: Values) -> Estimate:
         read = {name: jnp.asarray(values[name], float) for name in self.parameters}
-        return through_jacobians(self.attempts[:1], read)
+        return through_jacobians(self.attempts, read)
 
 
 @cache
 def _attempts(evaluator: _OverTime) -> tuple[Attempt, ...]:
-    def solve(values: Values) -> Estimate:
-        history, misfit = survival(
-            evaluator.ageing, values, lambda a, b: evaluator.misfit(a, b, values)
-        )
+    def solve(ageing: Ageing, values: Values) -> Estimate:
+        history, misfit = survival(ageing, values, lambda a, b: evaluator.misfit(a, b, values))
         status = ok_if(
             misfit <= 1, jnp.where(jnp.isnan(misfit), Status.UNDEFINED, Status.IMPRECISE)
         )
@@ -84,7 +82,10 @@ def _attempts(evaluator: _OverTime) -> tuple[Attempt, ...]:
         )
         return estimate(evaluator.indices(history, values), status, error=_SMOOTH)
 
-    return (Attempt(solve, 1),)
+    first = Attempt(partial(solve, evaluator.ageing), 1)
+    on_lines = partial(solve, replace(evaluator.ageing, on_lines=True))
+    second = Attempt(on_lines, 1, mends=Status.IMPRECISE)
+    return (first, second) if evaluator.ageing.may_need_lines else (first,)
 
 
 def _last_year(values: Values) -> Array:

@@ -23,9 +23,13 @@ from jaxrel.numerics import normal
 from jaxrel.numerics.control import computed_once, nan_gradient_unless
 from jaxrel.numerics.quadrature import EMBEDDED_DIMENSIONS, embedded_lattice
 from jaxrel.reliability.ageing.deterioration import Deterioration, Wear, load_factor
-from jaxrel.reliability.ageing.hazard import Conditions, log_survival
+from jaxrel.reliability.ageing.hazard import (
+    Conditions,
+    are_loads_fixed,
+    log_survival,
+    log_survival_on_lines,
+)
 from jaxrel.reliability.ageing.lifetime import check_renewing
-from jaxrel.reliability.builtin import is_built_in
 from jaxrel.reliability.loads import has_proof, is_intermittent, loads_of, one_draw
 from jaxrel.reliability.model import Model, defaults
 from jaxrel.reliability.processes.differences import with_differences
@@ -49,13 +53,15 @@ _ALL_GONE = 1e-4  # with a smaller share standing, too few nodes are left, and a
 class Ageing:
     """A model over at most `years` years from now.
 
-    One that `is_renewed` starts afresh now, and only the load's trend remembers its `age`.
+    One that `is_renewed` starts afresh now, and only the load's trend remembers its `age`. It
+    is `on_lines` where no load varies, so that a lasting variable must smooth each year's step.
     """
 
     model: Model
     deterioration: Deterioration
     years: int
     is_renewed: bool = False
+    on_lines: bool = False
 
     def __post_init__(self) -> None:
         check_renewing(self.model)
@@ -65,9 +71,20 @@ class Ageing:
 
     @property
     def suits_lattice(self) -> bool:
-        """Sobol's points take any number of variables, and come in smaller chunks."""
-        rows, is_simple = lasting_rows(self.model), len(loads_of(self.model)) == 1
-        return is_simple and 0 < rows.size < EMBEDDED_DIMENSIONS
+        """Sobol's points converge more slowly, but take any number of variables."""
+        return 0 < lasting_rows(self.model).size < EMBEDDED_DIMENSIONS
+
+    @property
+    def most_chunks(self) -> int:
+        """It bounds the time, which each further load multiplies by about 30."""
+        most = _MOST_CHUNKS if len(loads_of(self.model)) == 1 else _MOST_CHUNKS // 4
+        return most if self.suits_lattice else 4 * most
+
+    @property
+    def may_need_lines(self) -> bool:
+        """The points alone resolve a step that stays in place, or is in one lasting variable."""
+        is_hard = self.deterioration.has_loss and lasting_rows(self.model).size > 1
+        return is_hard and not self.is_tested
 
     @property
     def is_tested(self) -> bool:
@@ -142,22 +159,17 @@ def survival(
     ageing: Ageing, values: Values, misfit: Callable[[History, History], Array]
 ) -> tuple[History, Array]:
     """The history, and the `misfit` of the two rules, which is at most 1 if it has converged."""
-    if not ageing.has_steps:
-        history, error, _ = _converged(ageing, values, misfit)
-        # Where no load varies, each year's survival is a step too.
-        is_smooth = jnp.linalg.norm(towards_failure(ageing.model, values), axis=1).min() < 1 - 1e-9
-        is_smooth &= jnp.greater(values["v_s"], 0) if is_built_in(ageing.model) else True
-        return History(*(nan_gradient_unless(is_smooth, part) for part in history)), error
-    history, error, chunks = _converged(ageing, lax.stop_gradient(values), misfit)
-    return with_differences(history, partial(_from_chunks, ageing), values, chunks), error
-
-
-def _converged(
-    ageing: Ageing, values: Values, misfit: Callable[[History, History], Array]
-) -> tuple[History, Array, Array]:
-    due = _chances_of_being_due(ageing, values)
-    sums, error, chunks = doubled(ageing, values, lambda sums: misfit(*_histories(sums, due)))
-    return _mean(sums, due), error, chunks
+    given = lax.stop_gradient(values) if ageing.has_steps else values
+    due, is_fixed = _chances_of_being_due(ageing, given), are_loads_fixed(ageing.model, given)
+    # Each way to the hazard leaves to the other the cases that suit it better.
+    is_suited = is_fixed == ageing.on_lines if ageing.may_need_lines else True
+    sums, error, chunks = doubled(
+        ageing, given, lambda sums: misfit(*_histories(sums, due)), is_wanted=is_suited
+    )
+    history = _mean(sums, due)
+    if ageing.has_steps:
+        return with_differences(history, partial(_from_chunks, ageing), values, chunks), error
+    return History(*(nan_gradient_unless(ageing.on_lines | ~is_fixed, x) for x in history)), error
 
 
 def _from_chunks(ageing: Ageing, values: Values, chunks: Array) -> History:
@@ -166,20 +178,25 @@ def _from_chunks(ageing: Ageing, values: Values, chunks: Array) -> History:
 
 
 def doubled(
-    ageing: Ageing, values: Values, misfit: Callable[[Sums], Array]
+    ageing: Ageing, values: Values, misfit: Callable[[Sums], Array], is_wanted: Array | bool = True
 ) -> tuple[Sums, Array, Array]:
     """The sums once their `misfit` is at most 1, that misfit, and the number of chunks."""
 
     def double(state: tuple[Sums, Array, Array]) -> tuple[Sums, Array, Array]:
-        sums, last, chunks = state
-        sums = _added(ageing, values, sums, chunks, more := jnp.maximum(2 * chunks, 1))
-        error = lax.stop_gradient(misfit(sums))
-        if not ageing.suits_lattice:  # two copies of Sobol's points agree by chance more often
-            error = jnp.maximum(2 * error, jnp.where(chunks > 0, last / 3, 0))
-        return sums, error, more
+        before, _, chunks = state
+        sums = _added(ageing, values, before, chunks, more := jnp.maximum(2 * chunks, 1))
+        if ageing.suits_lattice:
+            return sums, lax.stop_gradient(misfit(sums)), more
+        # Two copies of Sobol's points often agree by chance, so the old and new points must too.
+        splits = jax.tree.map(by_copy_and_by_age, before, sums)
+        error = jax.vmap(misfit)(lax.stop_gradient(splits)).max()
+        return sums, jnp.where(chunks > 0, lax.stop_gradient(error), jnp.inf), more
+
+    def by_copy_and_by_age(before: Array, now: Array) -> Array:
+        return jnp.stack([now, jnp.stack([before.sum(axis=0), (now - before).sum(axis=0)])])
 
     return lax.while_loop(
-        lambda state: (state[2] < _MOST_CHUNKS) & (state[1] > 1),
+        lambda state: is_wanted & (state[2] < ageing.most_chunks) & (state[1] > 1),
         double,
         (_no_sums(ageing), jnp.full((), jnp.inf), jnp.zeros((), int)),
     )
@@ -260,7 +277,8 @@ def _sums_over_chunk(ageing: Ageing, values: Values, chunk: Array) -> Sums:
 
     do_change = deterioration.has_loss | jnp.not_equal(values["load_trend"], 0)
     conditions = Conditions(share_left, lambda year: load_factor(values, begun + year), do_change)
-    chance, passes = log_survival(structures, conditions), jnp.ones(())
+    chance = (log_survival_on_lines if ageing.on_lines else log_survival)(structures, conditions)
+    passes = jnp.ones(())
     if ageing.is_tested:
         passes = structures.passes_proof(jnp.where(past > 0, share_left(jnp.maximum(age, 1)), 1))
 
@@ -270,8 +288,9 @@ def _sums_over_chunk(ageing: Ageing, values: Values, chunk: Array) -> Sums:
     def live_through(k: Array, state: _Living) -> _Living:
         """The year k from now. The past ones count only for what stands at the end of them."""
         so_far, begins_spell = chance(past + k + 1.0, jnp.where(life <= k + 1, life - k, 1))
-        log_chance = so_far if begins_spell is True else so_far - ~begins_spell * state.in_spell
-        failing = computed_once(-state.standing * jnp.expm1(jnp.minimum(log_chance, 0)))
+        before = 0 if begins_spell is True else ~begins_spell * state.in_spell
+        so_far = jnp.where(so_far > before, before, so_far)  # a repair revives nothing
+        failing = computed_once(-state.standing * jnp.expm1(so_far - before))
         standing, is_due = state.standing - failing, wear.is_due(age + k + 1)
         terms = (failing, standing, jnp.where(is_due, standing, 0), jnp.where(is_due, weights, 0))
         of_year = jnp.stack([by_rule(term * passes)[:, 0] for term in terms]) * (k >= 0)

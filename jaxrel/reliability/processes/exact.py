@@ -15,6 +15,7 @@ from jax import Array, lax
 from jaxrel.errors import InputError
 from jaxrel.formulas import Values
 from jaxrel.numerics import directions, normal
+from jaxrel.numerics.control import choose
 from jaxrel.numerics.frames import basis_across, principal_axes
 from jaxrel.numerics.quadrature import (
     SOBOL_COPIES,
@@ -205,6 +206,7 @@ class _State(NamedTuple):
     chunks: Array
     sums: Array  # of failure and of survival, for each copy of the points
     error: Array  # relative
+    at_last_net: Array  # the shares of failure and of survival, with half the points
 
 
 def _by_sobol(model: Model, values: Values) -> Estimate:
@@ -234,18 +236,20 @@ def _summed(model: Model, values: Values, chunks: Array) -> _State:
             weights *= Structures.at(model, values, u).passes_proof()
         terms = weights * jnp.stack(Odds.of(hazard(u, is_coarse)))
         count, sums = state.chunks + 1, state.sums + terms.reshape(2, SOBOL_COPIES, -1).sum(axis=2)
-        shares = (sums / sums.sum(axis=0))[sums.sum(axis=1).argmin()]
-        spread = 3 * shares.std(ddof=1) / np.sqrt(SOBOL_COPIES) / (shares.mean() + 1e-300)
-        # Four copies may agree by chance. Twice the points can at best halve the error.
-        error = jnp.where(_is_net(count), jnp.maximum(spread, state.error / 2), state.error)
-        return _State(count, sums, error)
+        shares = sums / sums.sum(axis=0)
+        mean, spread = shares.mean(axis=1), 3 * shares.std(axis=1, ddof=1) / np.sqrt(SOBOL_COPIES)
+        # Four copies may agree by chance, so the result must also have settled.
+        error = (jnp.maximum(spread, abs(mean - state.at_last_net)) / (mean + 1e-300))[
+            mean.argmin()
+        ]
+        return _State(count, sums, *choose(_is_net(count), (error, mean), state[2:]))
 
     def unfinished(state: _State) -> Array:
         may_stop = _is_net(state.chunks) & (state.chunks >= 2)
         is_open = ~may_stop | (_judged(state).status == Status.IMPRECISE)
         return state.chunks < jnp.where(chunks > 0, chunks, is_open * _MOST_CHUNKS)
 
-    first = _State(jnp.zeros((), int), jnp.zeros((2, SOBOL_COPIES)), jnp.zeros(()))
+    first = _State(jnp.zeros((), int), jnp.zeros((2, SOBOL_COPIES)), jnp.zeros(()), jnp.zeros(2))
     return lax.while_loop(unfinished, add_chunk, first)
 
 

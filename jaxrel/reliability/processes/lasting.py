@@ -45,7 +45,8 @@ class Structures:
     def at(cls, model: Model, values: Values, u: Array) -> "Structures":
         space = Space.of(one_draw(model), values)
         rows = dict(zip(lasting_rows(model).tolist(), u, strict=False))
-        z = space.correlated([rows.get(k, jnp.zeros_like(u[0])) for k in range(len(space.names))])
+        median = 0 * u[0]  # not a constant, which XLA would fold step by step, and then complain
+        z = space.correlated([rows.get(k, median) for k in range(len(space.names))])
         known = {**values, **space.constants, **computed_once(space.at(z))}
         return cls(model, values, u, dict(zip(space.names, z, strict=True)), known)
 

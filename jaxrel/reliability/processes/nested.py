@@ -34,8 +34,8 @@ _HALVINGS = 10
 _STEP = 18 / 2**_HALVINGS  # in u; g is taken as linear within it
 _LEVELS = _STEP * (np.arange(2**_HALVINGS + 1) - 400)  # a draw's u, from −7 to 11
 _BEYOND = 30.0  # the u of a capacity that is off the table
-_WINDOW = (-5.2, 9.3)  # of the rule, in u. Below it lies 1e-7 of the draws, and above it 7e-21.
-_RARELY = 1e-6  # the chance that the largest of a load's draws is below its `lowest`
+_WINDOW = (-4.75, 9.3)  # of the rule, in u. Below it lies 1e-6 of the draws, and above it 7e-21.
+_RARELY = 1e-6  # a share of the probability that the limits of the rule may leave out
 _LEAST_SURVIVAL = 1e-40  # keeps a hazard and its derivatives finite
 
 
@@ -136,8 +136,12 @@ class Loads:
         above_zero, below_zero = self.quantile(rank, u)
         return jnp.where((shares[0] > 0) & (above_zero > 0), above_zero, jnp.minimum(below_zero, 0))
 
-    def highest(self, rank: int) -> Array:
-        return self.quantiles[rank, -1].clip(None if self.present is None else 0)
+    def highest(self, rank: int, u: Array) -> Array:
+        """The draw at u; or 0, if the load does more harm by its absence."""
+        draw = self.quantile(rank, u)
+        return (
+            draw if self.present is None else jnp.where(self.present[rank] < 1, draw.clip(0), draw)
+        )
 
 
 class _States(NamedTuple):
@@ -200,12 +204,7 @@ class Exposure:
         """The mean over one draw of a load that is not the fastest."""
         loads, rank, rule = self.loads, len(slower), self.rule
         assert rule
-        draws = self.draws.at[rank + 1].divide(1 if states.count is None else states.count)
-        extremes = [
-            jnp.stack([loads.highest(k), loads.lowest(k, draws[k])])[:, None]
-            for k in range(rank + 1, len(loads.names))
-        ]
-        borne, fatal = states.least(lambda margin: self._capacity(margin, slower, extremes))
+        borne, fatal = self._limits(slower, states)
         start, end = jnp.clip(borne, *_WINDOW), jnp.clip(fatal, *_WINDOW)
         present = 1 if loads.present is None else loads.present[rank]
 
@@ -223,6 +222,26 @@ class Exposure:
         outside = Odds(*present * normal.cdf(jnp.stack([-fatal, borne])))
         sums: Odds = lax.fori_loop(0, rule.order + (loads.present is not None), add_node, outside)
         return sums
+
+    def _limits(self, slower: tuple[Array, ...], states: _States) -> tuple[Array, Array]:
+        """The u of a draw that is all but surely borne, and of one that all but surely is not."""
+        loads, faster = self.loads, range(len(slower) + 1, len(self.loads.names))
+        draws = self.draws.at[faster[0]].divide(1 if states.count is None else states.count)
+        lowest = jnp.stack([loads.lowest(k, draws[k]) for k in faster])
+
+        def capacity(others: Array, _: None) -> tuple[Array, Array]:
+            u = states.least(lambda margin: self._capacity(margin, slower, list(others)))
+            # Next with the faster loads so high that this is far rarer than a fatal draw.
+            fatal = lax.stop_gradient(u).clip(0)
+            high = jnp.sqrt(
+                fatal**2 + 2 * jnp.log(lax.stop_gradient(self.draws[faster[0] :]).prod() / _RARELY)
+            )
+            return jnp.stack([loads.highest(k, high) for k in faster]), u
+
+        assert self.rule
+        first = lowest[:, None] + jnp.zeros(self.rule.is_coarse.size)
+        fatal, borne = lax.scan(capacity, first, length=2)[1]
+        return borne, fatal
 
     def _capacity(self, margin: Margin, slower: Sequence[Array], faster: Sequence[Array]) -> Array:
         """The u of the largest draw that each structure bears.
