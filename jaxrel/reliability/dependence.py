@@ -43,6 +43,16 @@ def non_monotone_variables(model: Model) -> tuple[str, ...]:
     return tuple(name for name in names if any(use.get(name) is _Use.ANY for use in uses))
 
 
+@cache
+def is_linear_in(model: Model, names: tuple[str, ...]) -> bool:
+    """Whether g is smooth, and linear in each of these variables while the others stand still."""
+    system = system_of(model)
+    if system is None or system.size > 1 or not {*names} <= {*random_variables(model)}:
+        return False
+    uses = _uses(system.result, system.settings[0], set(names))
+    return all(use is _Use.LINEAR for use in uses.values())
+
+
 def _uses(result: Node, setting: Setting, random: set[str]) -> dict[str, _Use]:
     uses: dict[Node, dict[str, _Use]] = {}
     for node in live_nodes(result, setting):

@@ -24,7 +24,9 @@ from jaxtyping import Bool, Float
 from jaxrel.formulas import Values
 from jaxrel.numerics import normal
 from jaxrel.numerics.control import computed_once, traced_once
-from jaxrel.reliability.loads import loads_of, presence_of, rate_of
+from jaxrel.numerics.logarithm import log
+from jaxrel.reliability.dependence import is_linear_in
+from jaxrel.reliability.loads import loads_of, one_draw, presence_of, rate_of
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.space import marginal_of
 
@@ -32,11 +34,16 @@ Margin = Callable[[dict[str, Array]], Array]  # each structure's limit state und
 
 _HALVINGS = 10
 _STEP = 18 / 2**_HALVINGS  # in u; g is taken as linear within it
-_LEVELS = _STEP * (np.arange(2**_HALVINGS + 1) - 400)  # a draw's u, from −7 to 11
+_MEDIAN = 400
+_LEVELS = _STEP * (np.arange(2**_HALVINGS + 1) - _MEDIAN)  # a draw's u, from −7 to 11
 _BEYOND = 30.0  # the u of a capacity that is off the table
 _WINDOW = (-4.75, 9.3)  # of the rule, in u. Below it lies 1e-6 of the draws, and above it 7e-21.
 _RARELY = 1e-6  # a share of the probability that the limits of the rule may leave out
+_SMALL = 1e-5  # below it, two terms of a series are right to 1e-10
 _LEAST_SURVIVAL = 1e-40  # keeps a hazard and its derivatives finite
+
+# XLA vectorises no loop that looks a table up, so lookups and arithmetic are kept apart.
+_stored = lax.optimization_barrier
 
 
 class Odds(NamedTuple):
@@ -47,12 +54,14 @@ class Odds(NamedTuple):
 
     @classmethod
     def of(cls, hazard: Array) -> "Odds":
-        return cls(-jnp.expm1(-hazard), jnp.exp(-hazard))
+        standing = jnp.exp(-hazard)  # expm1 and log1p would take most of the time
+        return cls(jnp.where(hazard < _SMALL, hazard * (1 - hazard / 2), 1 - standing), standing)
 
     @property
     def hazard(self) -> Array:
         """−ln P(survival)."""
-        return jnp.log1p(self.failing / (self.standing + _LEAST_SURVIVAL))
+        odds = self.failing / (self.standing + _LEAST_SURVIVAL)
+        return jnp.where(odds < _SMALL, odds * (1 - odds / 2), log(1 + odds))
 
 
 class Rule(NamedTuple):
@@ -61,17 +70,16 @@ class Rule(NamedTuple):
     order: int
     is_coarse: Bool[np.ndarray, " structure"]
 
-    def node(self, k: Array) -> tuple[Array, Array]:
-        (node, weight), (coarse_node, coarse_weight) = jnp.asarray(_legendre(self.order))[..., k]
-        return (
-            jnp.where(self.is_coarse, coarse_node, node),
-            jnp.where(self.is_coarse, coarse_weight, weight),
-        )
+    def node(self, k: Array, narrowness: Array) -> tuple[Array, Array]:
+        """With its weight. The narrower the limits, from 0 to 1, the steeper the end at 1."""
+        fine, coarse = jnp.asarray(_legendre(self.order))[..., k, None]
+        (node, weight), bend = jnp.where(self.is_coarse, coarse, fine), 0.9 * narrowness
+        return node * (1 + bend * (1 - node)), weight * (1 + bend * (1 - 2 * node))
 
 
 @cache
 def _legendre(order: int) -> np.ndarray:
-    rules = (np.polynomial.legendre.leggauss(n) for n in (order, order - order // 8))
+    rules = (np.polynomial.legendre.leggauss(n) for n in (order, order - order // 6))
     return np.array([np.pad([(x + 1) / 2, w / 2], ((0, 0), (0, order - x.size))) for x, w in rules])
 
 
@@ -84,6 +92,7 @@ class Loads:
     rates: Float[Array, " load"]
     present: Float[Array, " load"] | None
     quantiles: Float[Array, "load level"]
+    are_linear: bool  # whether the limit state is, in each load by itself
 
     @classmethod
     def of(cls, model: Model, values: Values) -> "Loads":
@@ -101,6 +110,7 @@ class Loads:
             rates[order],
             present[order] if is_any_absent else None,
             computed_once(quantiles[order]),
+            is_linear_in(one_draw(model), tuple(names)),
         )
 
     def named(self, by_rank: Sequence[Array]) -> dict[str, Array]:
@@ -136,9 +146,10 @@ class Loads:
         above_zero, below_zero = self.quantile(rank, u)
         return jnp.where((shares[0] > 0) & (above_zero > 0), above_zero, jnp.minimum(below_zero, 0))
 
-    def highest(self, rank: int, u: Array) -> Array:
-        """The draw at u; or 0, if the load does more harm by its absence."""
-        draw = self.quantile(rank, u)
+    def highest(self, rank: int, fatal: Array, draws: Array) -> Array:
+        """What so many draws pass far more rarely than a standard normal variable does `fatal`."""
+        u = jnp.sqrt(fatal.clip(0) ** 2 + 2 * jnp.log(draws / _RARELY))
+        draw = self.quantile(rank, lax.stop_gradient(u))
         return (
             draw if self.present is None else jnp.where(self.present[rank] < 1, draw.clip(0), draw)
         )
@@ -206,15 +217,16 @@ class Exposure:
         assert rule
         borne, fatal = self._limits(slower, states)
         start, end = jnp.clip(borne, *_WINDOW), jnp.clip(fatal, *_WINDOW)
+        narrowness = lax.stop_gradient(1 - (end - start) / np.ptp(_WINDOW))
         present = 1 if loads.present is None else loads.present[rank]
 
         def add_node(k: Array, sums: Odds) -> Odds:
-            share, weight = rule.node(jnp.minimum(k, rule.order - 1))
+            share, weight = rule.node(jnp.minimum(k, rule.order - 1), narrowness)
             u = start + share * (end - start)
             weight *= present * (end - start) * jnp.exp(normal.log_pdf(u))
             is_there = k < rule.order  # one more node stands for the load's absence
             weight = jnp.where(is_there, weight, 1 - present)
-            given = (*slower, computed_once(jnp.where(is_there, loads.quantile(rank, u), 0)))
+            given = (*slower, _stored(jnp.where(is_there, loads.quantile(rank, _stored(u)), 0)))
             hazard = states.mean(lambda margin: self._hazard(given, _States(lambda _: margin)))
             odds = Odds.of(computed_once(hazard))
             return Odds(*(total + weight * part for total, part in zip(sums, odds, strict=True)))
@@ -231,12 +243,8 @@ class Exposure:
 
         def capacity(others: Array, _: None) -> tuple[Array, Array]:
             u = states.least(lambda margin: self._capacity(margin, slower, list(others)))
-            # Next with the faster loads so high that this is far rarer than a fatal draw.
-            fatal = lax.stop_gradient(u).clip(0)
-            high = jnp.sqrt(
-                fatal**2 + 2 * jnp.log(lax.stop_gradient(self.draws[faster[0] :]).prod() / _RARELY)
-            )
-            return jnp.stack([loads.highest(k, high) for k in faster]), u
+            in_all = self.draws[faster[0] :].prod()
+            return jnp.stack([loads.highest(k, u, in_all) for k in faster]), u
 
         assert self.rule
         first = lowest[:, None] + jnp.zeros(self.rule.is_coarse.size)
@@ -250,15 +258,23 @@ class Exposure:
         """
         loads, rank = self.loads, len(slower)
 
+        def under(load: Array) -> Array:
+            return margin(loads.named([*slower, load, *faster]))
+
+        if loads.are_linear:
+            median = loads.quantiles[rank, _MEDIAN]
+            unloaded, scale = under(jnp.zeros(())), jnp.where(median == 0, 1, median)
+            unloaded, slope = _stored((unloaded, (under(scale) - unloaded) / scale))
+
         def at(level: Array) -> Array:
-            return margin(loads.named([*slower, loads.tabled(rank, level), *faster]))
+            load = loads.tabled(rank, level)
+            return unloaded + slope * load if loads.are_linear else under(load)
 
         level = jnp.zeros((), jnp.int32)
         for halving in reversed(range(_HALVINGS)):
-            step = jnp.int32(2**halving)
-            level += jnp.where(at(level + step) < 0, 0, step)
-        level = computed_once(level.astype(float)).astype(jnp.int32)
-        below, above = at(level), at(level + 1)
+            level += (at(level + 2**halving) >= 0).astype(jnp.int32) << halving
+        level = _stored(level)
+        below, above = _stored((at(level), at(level + 1)))
         is_between = (below >= 0) & (above < 0)
         u = _LEVELS[0] + _STEP * (level + below / jnp.where(is_between, below - above, 1))
         beyond = jnp.where(below < 0, -_BEYOND, jnp.where(above >= 0, _BEYOND, jnp.nan))
