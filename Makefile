@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 CONSTRAINTS ?= constraints.txt
 BIN = $(VENV)/bin
-INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c $(CONSTRAINTS) -e
+INSTALL = $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -c $(CONSTRAINTS) -e
 PYTEST = $(BIN)/python -m pytest -n auto --maxprocesses 8
 
 .PHONY: demo test test-long test-slow test-quick test-lowest lint benchmark
@@ -15,7 +15,8 @@ demo: $(VENV)/.base
 # These take most of the time, so a first `make test` leaves them out.
 LONG = $(addprefix tests/,ageing/test_over_the_years.py calibration/test_own_situations.py \
 	calibration/test_periods.py large/test_corrections.py large/test_dask.py \
-	large/test_devices.py large/test_resuming.py reliability/test_functions.py \
+	large/test_devices.py large/test_resuming.py loads/test_over_time.py loads/test_processes.py \
+	reliability/test_functions.py \
 	reliability/test_many_variables.py reliability/test_problems.py studies/test_agreement.py \
 	studies/test_optimum_properties.py studies/test_own_models.py studies/test_reference_period.py)
 

@@ -112,20 +112,20 @@ def _twenty_variables() -> Row:
     effect = f"(1 - a_q) * (G1 + G2 + G3) / 3 + a_q * ({loads})"
     model = Model(f"p * Theta_R * R * A * Z - Theta_E * ({effect})", variables)
     keys = {"objective": "none", "cases": _rows(_MEMBER, 100_000, costs=False)}
-    seven = partial(jaxrel.sweep, _member_model(), **keys)
+    seven = partial(jaxrel.sweep, member_model(), **keys)
     few, many = in_turns(seven, partial(jaxrel.sweep, model, **keys), rounds=3)
     remark = f"{rate(100_000, many)} against {rate(100_000, few)}"
     work = "10⁵ FORM solves with 20 variables"
     return Row(work, "time of the member's", many / few, 10, at_most=True, remark=remark)
 
 
-def _member_model() -> dict:
+def member_model() -> dict:
     return tomllib.loads(bundled_studies()["member"].read_text("utf-8"))["model"]
 
 
 def _sampling(member: Member) -> Row:
     rows = _rows(_MEMBER, 200, costs=False) | {"p": np.linspace(2, 3.5, 200)}
-    sweep = partial(jaxrel.sweep, _member_model(), objective="none", method="sampling", cases=rows)
+    sweep = partial(jaxrel.sweep, member_model(), objective="none", method="sampling", cases=rows)
     seconds, result = timed(sweep, repeats=1)
     each, agreed = against_loop(lambda c: member.sampled_beta(c["p"], c), result.beta, 15, 0.03)
     remark = f"{rate(200, seconds)}; peer {1 / each:.1f}/s; {agreed}"

@@ -20,8 +20,9 @@ from jaxrel.problem.solving import optimum_stage
 from jaxrel.problem.stage import Stage
 from jaxrel.problem.table_ends import table_stages
 from jaxrel.problem.visits import read_visits
-from jaxrel.problem.years import deterioration_for
+from jaxrel.problem.years import RATE_TWICE, deterioration_for
 from jaxrel.reliability.analysis import Analysis
+from jaxrel.reliability.loads import is_process, without_proof
 from jaxrel.reliability.methods import method_named
 from jaxrel.reliability.methods.exact import EXACT
 from jaxrel.reliability.methods.form import FORM
@@ -56,6 +57,8 @@ def make_problem(
         raise InputError(f"objective {objective!r} is unknown. {hint}")
     sought = OBJECTIVES[objective]
     analysis = Analysis(model, method_named(method), precision, seed, thorough)
+    if counts_events and is_process(without_proof(model)):
+        raise InputError(RATE_TWICE)
     formulas = (
         total_cost,
         construction_cost,
@@ -127,6 +130,7 @@ def _stages(problem: Problem) -> tuple[Stage, ...]:
         raise InputError(
             "resistance_left needs the parameter loss_rate. Give it, or remove the key."
         )
+    wanted |= {k for k, v in OUTPUTS.items() if v.is_implied(problem.model) and v.suits(objective)}
     wanted = wanted.union(*(OUTPUTS[name].needs for name in wanted))
     stages = [(objective.solve or optimum_stage)(problem), *table_stages(problem)]
     stages += [_stage_of(output, problem) for name, output in OUTPUTS.items() if name in wanted]

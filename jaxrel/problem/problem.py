@@ -95,6 +95,7 @@ class Output:
         suits: Whether it can be had with an objective.
         needs_one_p: Whether it cannot be had with several design parameters.
         needs: The outputs whose results it reads.
+        is_implied: Whether a model has it without asking.
     """
 
     name: str
@@ -102,6 +103,7 @@ class Output:
     suits: Callable[[Objective], bool] = has_design
     needs_one_p: bool = True
     needs: tuple[str, ...] = ()
+    is_implied: Callable[[Model], bool] = lambda model: False
 
 
 @dataclass(frozen=True)

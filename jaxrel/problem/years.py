@@ -18,6 +18,11 @@ from jaxrel.reliability.loads import is_process, loads_of, without_proof
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.variable import Variable
 
+RATE_TWICE = (
+    "load_rate is for a model with one load, drawn once for each event. "
+    "Remove it, and let `renews` and `present` say how often each load comes."
+)
+
 
 def deterioration_for(given: Collection[str], resistance_left: FormulaLike | None) -> Deterioration:
     """A loss is switched on by giving its rate, and repairs by giving anything about them."""
@@ -51,10 +56,7 @@ def with_annual_load(model: Model) -> Model:
         return load.changed(maximum_of=f"load_rate * ({in_one_event})")
 
     if is_process(without_proof(model)) or len(loads_of(model)) > 1:
-        raise InputError(
-            "load_rate is for a model with one load, drawn once for each event. "
-            "Remove it: `renews` and `present` already say how often each load comes."
-        )
+        raise InputError(RATE_TWICE)
     variables = {k: annual(k, each) if each.renews else each for k, each in model.variables}
     return Model(model.limit_state, variables, dict(model.correlation))
 

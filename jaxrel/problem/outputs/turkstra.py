@@ -1,5 +1,6 @@
 """The output "turkstra": β with each load leading in turn, and which of these cases governs."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -7,12 +8,12 @@ import numpy as np
 from jaxrel.engine.batches import Results
 from jaxrel.engine.curves import with_certainties
 from jaxrel.engine.maps import index_map
-from jaxrel.errors import InputError
+from jaxrel.errors import InputError, JaxrelWarning
 from jaxrel.problem.problem import Output, Problem, has_one_period
 from jaxrel.problem.stage import Job, Stage, at_design, joint_status
 from jaxrel.reliability.ageing.lifetime import over_life
 from jaxrel.reliability.analysis import Analysis
-from jaxrel.reliability.loads import has_proof, loads_of
+from jaxrel.reliability.loads import has_proof, is_process, loads_of
 from jaxrel.reliability.processes.turkstra import LEADING, GivenLeader, switched_case
 from jaxrel.status import Status
 
@@ -49,6 +50,20 @@ def _by_leader(analysis: Analysis, job: Job, status: np.ndarray) -> tuple[np.nda
         betas.append(beta := with_certainties(found["beta"][..., 0], found["status"]))
         status = joint_status(status, np.where(np.isnan(beta), found["status"], Status.OK))
     return np.array(betas), status
+
+
+def warn_of_turkstra(problem: Problem) -> None:
+    """For a study that has FORM only because it names no method."""
+    model = problem.model
+    by_cases = is_process(model) or "lifetime" in problem.outputs
+    has_choice = not has_proof(model) and not any(each.companion for _, each in model.variables)
+    if by_cases and has_choice and len(loads_of(model)) > 1 and has_one_period(problem.objective):
+        warnings.warn(
+            "FORM takes several loads by Turkstra's rule, which can overstate β by 0.3 or more. "
+            'Set method = "exact" to solve the process itself, or "form" to accept that.',
+            JaxrelWarning,
+            stacklevel=2,
+        )
 
 
 TURKSTRA = Output("turkstra", _stage, has_one_period, needs_one_p=False)

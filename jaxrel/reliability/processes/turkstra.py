@@ -28,6 +28,7 @@ from jaxrel.reliability.design_points.first_order import DesignPoint, named_desi
 from jaxrel.reliability.design_points.locate import Located
 from jaxrel.reliability.evaluator import Attempt, BetaEvaluator, Estimate, HasAttempts
 from jaxrel.reliability.loads import (
+    check_process,
     derived,
     has_proof,
     is_intermittent,
@@ -230,6 +231,8 @@ class GivenLeader(WorstCase):
 
 
 def check_has_design_point(model: Model) -> None:
+    if is_process(model):
+        check_process(model)
     if has_proof(model):
         raise InputError("FORM cannot condition on a proof test, so there is no design point.")
 

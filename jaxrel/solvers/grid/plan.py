@@ -14,6 +14,7 @@ from jaxrel.files.results.tiling import Region, shape_of
 from jaxrel.problem.checks import check_model
 from jaxrel.problem.loads import check_process_numbers
 from jaxrel.problem.making import stages_of
+from jaxrel.problem.outputs.turkstra import warn_of_turkstra
 from jaxrel.problem.problem import Problem, has_design
 from jaxrel.problem.stage import Job, Stage
 from jaxrel.solvers.grid.gradients import Gradients, plan_gradients
@@ -124,5 +125,7 @@ def make_plan(study: Study) -> Plan:
         if study.settings.gradients and not has_design(problem.objective):
             raise InputError("gradients are not available for this objective. Remove the key.")
         gradients = plan_gradients(study.settings.gradients, stages[0].reads, parameters.used)
+    if "method" not in study.settings.model_fields_set:
+        warn_of_turkstra(problem)
     grid = Grid.of(fields)
     return Plan(study, problem, parameters.sizes, parameters.coordinates, grid, stages, gradients)

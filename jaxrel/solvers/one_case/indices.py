@@ -1,6 +1,7 @@
 """Reliability, as differentiable functions."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ from jax.typing import ArrayLike
 
 from jaxrel.formulas import FormulaLike, Values
 from jaxrel.numerics import normal
+from jaxrel.problem.loads import check_given
 from jaxrel.problem.visits import read_visits, with_visits
 from jaxrel.problem.years import check_load_of, deterioration_for
 from jaxrel.quantities import describe
@@ -17,11 +19,12 @@ from jaxrel.reliability.ageing.lifetime import over_life
 from jaxrel.reliability.ageing.survival import Ageing
 from jaxrel.reliability.analysis import Analysis
 from jaxrel.reliability.builtin import as_model, is_built_in
-from jaxrel.reliability.design_points.first_order import DesignPoint, named_design_point
+from jaxrel.reliability.design_points.first_order import DesignPoint
 from jaxrel.reliability.design_points.locate import Effort, locate, locate_surely
 from jaxrel.reliability.evaluator import BetaEvaluator
 from jaxrel.reliability.methods import method_named
 from jaxrel.reliability.model import Model, defaults
+from jaxrel.reliability.processes.turkstra import check_has_design_point, likeliest_design_point
 from jaxrel.solvers.one_case.broadcasting import for_each_case, values_for
 from jaxrel.solvers.one_case.table_ends import within_tables
 
@@ -180,11 +183,14 @@ def design_point(model: str | Model = "lognormal", **parameters: ArrayLike) -> D
         {'R': 0.707, 'S': -0.707}
     """
     model = as_model(model)
+    check_has_design_point(model)
+    check_given(model, parameters)
     values = values_for(model.parameters, parameters, defaults(model))
     return within_tables(for_each_case(_design_point, model, values=values), model, values)
 
 
 def _index(analysis: Analysis, parameters: Values) -> Array:
+    check_given(analysis.model, parameters)
     values = values_for(analysis.parameters, parameters, defaults(analysis.model))
     return within_tables(for_each_case(_beta, analysis, values=values), analysis.model, values)
 
@@ -194,6 +200,5 @@ def _beta(evaluator: BetaEvaluator, values: Values) -> Array:
 
 
 def _design_point(model: Model, values: Values) -> DesignPoint:
-    is_plain = is_built_in(model)
-    located = locate(model, values, Effort.WIDE) if is_plain else locate_surely(model, values)
-    return named_design_point(model, values, located)
+    search = partial(locate, effort=Effort.WIDE) if is_built_in(model) else locate_surely
+    return likeliest_design_point(model, search, values)

@@ -1,0 +1,142 @@
+"""The mean over the lasting variables, on parallel lines towards failure.
+
+Along a line the rule runs from the structure that surely stands to the one that surely fails, as in
+`nested`. Across the lines it is a sparse grid, fitted to the integrand by a first few of them.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Float
+
+from jaxrel.formulas import Values
+from jaxrel.numerics import directions, normal
+from jaxrel.numerics.frames import basis_across, principal_axes
+from jaxrel.numerics.quadrature import sparse_rule
+from jaxrel.numerics.roots import rising_root
+from jaxrel.reliability.model import Model
+from jaxrel.reliability.processes.lasting import Structures, lasting_size, towards_failure, unit
+from jaxrel.reliability.processes.nested import Exposure, Loads, Odds, Rule
+
+_PER_LOAD = 20  # nodes in the rule for a load
+_STEEPEST = 0.4  # the most that the chance of failure may rise between two nodes of a line
+_SPARSE_LEVEL = 3.1
+_STENCIL_STEP = 1.2
+_FAR = 9.3  # in t
+
+
+class Mean(NamedTuple):
+    rarer: Array  # the smaller of Pf and 1 − Pf
+    is_failure_rare: Array
+    error: Array  # relative
+
+
+class _Integrals(NamedTuple):
+    of_lines: Float[Array, "2 line"]  # of failing, and of standing
+    mean_t: Float[Array, "2 line"]
+    unresolved: Float[Array, "2 line"]  # their likely error from nodes that are too far apart
+    at_probes: Float[Array, "2 probe"]
+
+
+def mean_on_lines(model: Model, values: Values, along: int) -> Mean:
+    """With `along` nodes on each line. The weaker the loads, the more it takes."""
+    size = lasting_size(model) - 1
+    direction = unit(towards_failure(model, values)[0])
+    across = basis_across(direction)
+
+    pairs, steps = np.triu_indices(size, 1), _STENCIL_STEP * np.eye(size)
+    stencil = np.vstack([np.zeros(size), steps, -steps, steps[pairs[0]] + steps[pairs[1]]]).T
+    first = _integrals(model, lax.stop_gradient(values), along, direction, across @ stencil)
+    side = first.of_lines[:, 0].argmin()
+    gradient, hessian = _differences(jnp.log(first.of_lines[side] + 1e-300), size)
+
+    # Times the density, a line's probability is nearly a normal density across the lines.
+    factors, axes = principal_axes(jnp.eye(size) - hessian)
+    widths = lax.rsqrt(factors.clip(0.3, 4))
+    rule, centre = sparse_rule(_SPARSE_LEVEL, 0.1, size), widths * (gradient @ axes)
+    nodes = np.vstack([rule.nodes, np.zeros(size)]).T  # the last line gets the coarser rules
+    v = axes * widths @ (nodes + centre[:, None])
+    probes = np.vstack([4 * directions.axes(size + 1), 6 * directions.axes(size + 1)]).T
+    final = _integrals(model, values, along, direction, across @ v, first.mean_t[side, 0], probes)
+    ratios = jnp.exp((np.square(nodes) - v**2).sum(axis=0) / 2) * widths.prod()
+    lines, coarse = jnp.split(final.of_lines[side] * ratios, [-1])
+    rarer, middle = rule.weights @ lines, np.abs(rule.nodes).sum(axis=1).argmin()
+    error = jnp.abs(rule.differences @ lines).max() + jnp.abs(coarse[0] - lines[middle])
+    error += final.unresolved[side, middle] * ratios[middle]
+
+    # A probe that is far likelier than that density allows is a second way to fail.
+    z = (axes / widths).T @ across.T @ probes - centre[:, None]
+    seen = jnp.log(final.at_probes[side] / rarer + 1e-300) - np.square(probes).sum(axis=0) / 2
+    has_rival = (seen > jnp.maximum(3 - jnp.square(z).sum(axis=0) / 2, -7)).any()
+    return Mean(rarer, side == 0, jnp.where(has_rival, jnp.inf, error / rarer))
+
+
+def _differences(on_stencil: Array, size: int) -> tuple[Array, Array]:
+    """The gradient and the Hessian."""
+    rows, columns = np.triu_indices(size, 1)
+    centre, up, down, both = jnp.split(on_stencil, np.cumsum([1, size, size]))
+    mixed = jnp.zeros((size, size)).at[rows, columns].set(both - up[rows] - up[columns] + centre)
+    hessian = (mixed + mixed.T + jnp.diag(up + down - 2 * centre)) / _STENCIL_STEP**2
+    return (up - down) / (2 * _STENCIL_STEP), hessian
+
+
+def _integrals(
+    model: Model,
+    values: Values,
+    along: int,
+    direction: Array,
+    offsets: Float[Array, "variable line"],
+    likeliest_t: Array | None = None,
+    probes: np.ndarray | None = None,
+) -> _Integrals:
+    loads, count = Loads.of(model, values), offsets.shape[1]
+    stands, fails = _limits(model, values, loads, direction, offsets)
+    is_coarse = np.arange(count) == (count - 1 if probes is not None else count)
+
+    # The rule is in the logistic function of t, which draws its nodes to where the integrand is.
+    centre, width = likeliest_t, 1.0
+    if centre is None:
+        centre, width = jnp.clip((stands[0] + fails[0]) / 2, -2, 3), 1.5
+    start, end = jax.nn.sigmoid((jnp.stack([stands, fails]) - centre) / width)
+    node = partial(Rule(along, is_coarse).node, narrowness=lax.stop_gradient(1 - (end - start)))
+    shares, weights = jax.vmap(node)(np.arange(along))
+    s = start + shares * (end - start)
+    t = centre + width * jnp.log(s / (1 - s))
+    weights *= (end - start) * width / (s * (1 - s)) * jnp.exp(normal.log_pdf(t))
+
+    u = (offsets[:, None] + direction[:, None, None] * t).reshape(direction.size, -1)
+    u = u if probes is None else jnp.hstack([u, probes])
+    rule = Rule(_PER_LOAD, np.pad(np.tile(is_coarse, along), (0, u.shape[1] - t.size)))
+    hazard = Exposure(loads, loads.draws(1), rule).hazard(Structures.at(model, values, u).margin)
+    odds, at_probes = jnp.split(jnp.stack(Odds.of(hazard)), [t.size], axis=1)
+    terms, limits = weights * odds.reshape(2, *t.shape), jnp.stack([fails, stands])
+    tails = normal.cdf(limits * np.array([[-1], [1]]))
+    total = terms.sum(axis=1) + tails
+    mean_t = ((terms * t).sum(axis=1) + tails * limits) / total
+    is_steep = jnp.diff(odds[0].reshape(t.shape), axis=0) > _STEEPEST
+    unresolved = 0.03 * (is_steep * (terms[:, 1:] + terms[:, :-1])).sum(axis=1)
+    return _Integrals(total, mean_t, unresolved, at_probes)
+
+
+def _limits(
+    model: Model, values: Values, loads: Loads, direction: Array, offsets: Array
+) -> tuple[Array, Array]:
+    """The t up to which a structure all but surely stands, and that from which it fails."""
+    draws, ranks = loads.draws(1), range(len(loads.names))
+
+    def crossing(given: Array, _: None) -> tuple[Array, Array]:
+        def shortfall(t: Array) -> Array:
+            structures = Structures.at(model, values, offsets + direction[:, None] * t)
+            return -structures.margin(loads.named(list(given)))
+
+        t = rising_root(shortfall, 0 * offsets[0] + 2, -_FAR, _FAR)
+        t = jnp.where(abs(t) < _FAR - 1e-6, t, lax.stop_gradient(t))
+        return jnp.stack([loads.highest(k, t, draws.prod()) for k in ranks]), t
+
+    lowest = jnp.stack([loads.lowest(k, draws[k]) for k in ranks])
+    fails, stands = lax.scan(crossing, lowest[:, None] + 0 * offsets[0], length=2)[1]
+    return stands, fails
