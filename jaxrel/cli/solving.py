@@ -123,7 +123,8 @@ def _run_summary(plan: "Plan", tally: "Tally", earlier: int, seconds: float) -> 
     lines = [f"{tally.cells:,} cell{'s' * (tally.cells != 1)} in {seconds:.1f} s{resumed}"]
     for name, (low, high) in tally.ranges.items():
         period = period_of(name, plan.events_a_year)
-        lines.append(f"  {describe(name).symbol} from {low:.3f} to {high:.3f}, for {period}")
+        ends = f"{low:.3f} to {high:.3f}, for {period}" if period else f"{low:.5g} to {high:.5g}"
+        lines.append(f"  {describe(name).symbol} from {ends}")
     for status in Status:
         if count := tally.counts.get(status.label):
             explanation = "" if status is Status.OK else f" ({status.meaning})"

@@ -9,6 +9,7 @@ from functools import cache
 
 from jaxrel.formulas import graph
 from jaxrel.formulas.graph import Node
+from jaxrel.reliability.loads import has_proof
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.system import graph_of
 from jaxrel.reliability.variable import Variable
@@ -23,7 +24,9 @@ def is_monotone_in_p(model: Model) -> bool:
     """For a p that the limit state reads, or that is the scale of one resistance."""
     variables, result = dict(model.variables), graph_of(model)
     readers = [k for k, each in variables.items() if any("p" in f.names for _, f in each.formulas)]
-    if result is None or any("p" in rho.names for _, rho in model.correlation):
+    if result is None or has_proof(model):  # a weaker design that has passed a test proves more
+        return False
+    if any("p" in rho.names for _, rho in model.correlation):
         return False
     signless = {name for name, variable in variables.items() if not _is_positive(variable)}
     if not readers:

@@ -10,7 +10,8 @@ import numpy as np
 from jaxrel.engine.batches import Results
 from jaxrel.status import Status
 
-_INDICES = (
+_SUMMARISED = (
+    "p_required",
     "beta_opt",
     "beta_opt_annual",
     "beta",
@@ -33,7 +34,9 @@ class Tally:
         status = results["status"]
         present = range(int(status.min()), int(status.max()) + 1)
         counts = {Status(value).label: int(np.count_nonzero(status == value)) for value in present}
-        names = (k for k in _INDICES if k in results and results[k].ndim <= status.ndim)  # no years
+        names = (
+            k for k in _SUMMARISED if k in results and results[k].ndim <= status.ndim
+        )  # no years
         ranges = {name: _range(results[name]) for name in names}
         return cls(
             {label: count * (cells // status.size) for label, count in counts.items() if count},
