@@ -12,7 +12,7 @@ class Status(IntEnum):
     Attributes:
         NOT_COMPUTED: The cell has not been computed.
         OK: Solved, and the checks hold.
-        AT_BOUND: Solved, and the least cost is on a bound of the design parameter.
+        AT_BOUND: Solved, and the answer is on a bound of the design parameter.
         NOT_CONVERGED: The reliability method or the search for the optimum did not converge.
         NEVER_FAILS: No point of failure was found.
         ALWAYS_FAILS: No safe point was found.
@@ -64,7 +64,7 @@ SOLVED = (Status.OK, Status.AT_BOUND)
 _MEANINGS = {
     Status.NOT_COMPUTED: "the cell has not been computed",
     Status.OK: "solved, and the checks hold",
-    Status.AT_BOUND: "the least cost is on a bound of the design parameter",
+    Status.AT_BOUND: "the answer is on a bound of the design parameter",
     Status.NOT_CONVERGED: "the reliability method or the search for the optimum did not converge",
     Status.NEVER_FAILS: "no point of failure was found",
     Status.ALWAYS_FAILS: "no safe point was found",

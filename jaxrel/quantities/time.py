@@ -54,7 +54,7 @@ RESULTS = by_name(
     Quantity("years_left", "years left", r"t_\mathrm{left}",
              "years of the life that pass before the required index is crossed", "year"),
     Quantity("p_required", "p_req", r"p_\mathrm{req}",
-             "least design parameter that has the required index in every year"),
+             "least design parameter that has the required index"),
     Quantity("decision", "decision", r"\mathrm{decision}", "what to do with the structure", "",
              flags=("unknown", "keep", "strengthen", "strengthen_for_life_safety")),
     Quantity("beta_keep", "β_keep", r"\beta_\mathrm{keep}", "lowest annual index if it is kept"),
