@@ -27,7 +27,7 @@ BAR = Model(
 
 
 def test_without_ageing_the_years_add_up_to_the_process():
-    found = jaxrel.sweep(FLOOR, objective="none", p=3, life=12, outputs="yearly")
+    found = jaxrel.sweep(FLOOR, objective="none", p=3, life=12, method="exact", outputs="yearly")
     loads = [(gumbel(0.5, 0.4), 0.2, 1), (gumbel(0.3, 0.3), 4, 1)]
     right = [convolution.beta(lognormal(3, 0.15).cdf, loads, years) for years in range(1, 13)]
     np.testing.assert_allclose(found.beta_cumulative, right, atol=1e-3)
@@ -35,7 +35,9 @@ def test_without_ageing_the_years_add_up_to_the_process():
 
 def test_an_ageing_floor_agrees_with_a_simulation():
     ageing = {"loss_rate": 0.015, "v_k": 0.3, "load_trend": 0.005}
-    found = jaxrel.sweep(FLOOR, objective="none", p=2.2, life=15, outputs="yearly", **ageing)
+    found = jaxrel.sweep(
+        FLOOR, objective="none", p=2.2, life=15, method="exact", outputs="yearly", **ageing
+    )
     draw, count = np.random.default_rng(0), 1_000_000
     strength, rate = (lognormal(*each).rvs(count, draw) for each in ((2.2, 0.15), (0.015, 0.3)))
     has_failed = np.zeros(count, bool)

@@ -72,7 +72,9 @@ def test_the_optimum_and_its_gradient():
     keys = {"total_cost": "0.02 * p + 30 * pf", "gradients": ["wind"], "outputs": ["form-error"]}
     found = jaxrel.sweep(TWO, method="exact", n_snow=1, wind=0.3, **keys)
     assert found.beta_opt == pytest.approx(optimum(0.3), abs=2e-3)
-    assert found.dbeta_opt_d_wind == pytest.approx((optimum(0.31) - optimum(0.29)) / 0.02, rel=0.03)
+    assert found.dbeta_opt_d_wind == pytest.approx(
+        (optimum(0.31) - optimum(0.29)) / 0.02, abs=0.003
+    )
     assert found.status == Status.OK
 
 
