@@ -16,8 +16,8 @@ from jaxrel.errors import InputError, located
 from jaxrel.formulas import Formula, FormulaLike, Values, formula, graph
 from jaxrel.numerics.interval import COMPARISONS, STAIRS
 from jaxrel.problem.checks import check_traceable
+from jaxrel.reliability.ageing.history import History, disagreement, index
 from jaxrel.reliability.ageing.indices import LifeCycle, years_lived
-from jaxrel.reliability.ageing.survival import History, disagreement, index
 
 # For each key of a study, the term that it replaces and the events of a `History` that it prices.
 KEYS = {

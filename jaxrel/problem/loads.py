@@ -1,5 +1,6 @@
 """Checks of a model's loads in time, before any computing."""
 
+from collections.abc import Callable
 from itertools import product
 
 import jax
@@ -18,7 +19,7 @@ from jaxrel.reliability.loads import is_process, loads_of, one_draw
 from jaxrel.reliability.model import Model, defaults, random_variables
 from jaxrel.reliability.space import standardised
 
-_RANGES = {
+_RANGES: dict[str, tuple[Callable[[np.ndarray], np.ndarray], str]] = {
     "renews": (
         lambda rate: (rate > 0) & np.isfinite(rate),
         "it must be above 0: the draws a year, such as 0.2 for one in five years. "

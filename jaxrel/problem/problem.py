@@ -23,7 +23,7 @@ from jaxrel.problem.visits import with_visits
 from jaxrel.problem.years import deterioration_for, padded_years, with_annual_load
 from jaxrel.quantities import PARAMETERS
 from jaxrel.reliability.ageing.indices import LifeCycle
-from jaxrel.reliability.ageing.survival import Ageing
+from jaxrel.reliability.ageing.setting import Ageing
 from jaxrel.reliability.analysis import Analysis
 from jaxrel.reliability.evaluator import BetaEvaluator
 from jaxrel.reliability.model import Model, defaults

@@ -20,7 +20,8 @@ from jaxrel.reliability.builtin import LOGNORMAL, is_built_in
 from jaxrel.reliability.loads import is_intermittent, is_process, loads_of, without_proof
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.processes.lasting import Structures, lasting_size, towards_failure, unit
-from jaxrel.reliability.processes.nested import Exposure, Loads, Margin, Rule
+from jaxrel.reliability.processes.nested import Exposure, Rule
+from jaxrel.reliability.processes.tables import Loads, Margin
 from jaxrel.reliability.space import marginal_of
 
 _LOG_ZERO = -700.0  # ln P of certain failure: finite, and exp(−700) does not yet underflow
@@ -115,7 +116,7 @@ def are_loads_fixed(model: Model, values: Values) -> Array:
         low_and_high = marginal_of(variables[name], values)(jnp.array([[-3.0], [9.0]]))
         loads[name] = low_and_high.at[0].multiply(not is_intermittent(variables[name]))
     low, high = structures.margin(loads)
-    return (low == high).all()
+    return jnp.equal(low, high).all()
 
 
 def log_survival_on_lines(structures: Structures, conditions: Conditions) -> LogSurvival:

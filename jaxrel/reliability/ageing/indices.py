@@ -11,7 +11,9 @@ from jax import Array
 
 from jaxrel.formulas import Values
 from jaxrel.numerics import AnyArray
-from jaxrel.reliability.ageing.survival import Ageing, History, disagreement, index, survival
+from jaxrel.reliability.ageing.history import History, disagreement, index
+from jaxrel.reliability.ageing.setting import Ageing
+from jaxrel.reliability.ageing.survival import survival
 from jaxrel.reliability.evaluator import Attempt, Estimate, estimate, ok_if
 from jaxrel.reliability.fallback import through_jacobians
 from jaxrel.status import Status

@@ -7,7 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrel.formulas import Values
-from jaxrel.reliability.ageing.survival import Ageing, Sums, disagreement, doubled, index
+from jaxrel.reliability.ageing.history import Sums, disagreement, index
+from jaxrel.reliability.ageing.setting import Ageing
+from jaxrel.reliability.ageing.survival import doubled
 from jaxrel.reliability.evaluator import Attempt, Estimate, estimate, ok_if
 from jaxrel.status import Status
 
@@ -41,7 +43,7 @@ class ProofTest:
             first, second, _ = indices(sums)
             return disagreement(first, second)
 
-        sums, error, _ = doubled(self.ageing, {**values, "life": jnp.zeros(())}, misfit)
+        sums, error, _ = doubled(self.ageing, {**values, "life": jnp.zeros(())}, misfit, 8)
         failure = jnp.where(jnp.isnan(error), Status.UNDEFINED, Status.IMPRECISE)
         return estimate(indices(sums)[2], ok_if(error <= 1, failure), error=self.noise[0])
 

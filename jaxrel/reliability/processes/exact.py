@@ -30,7 +30,8 @@ from jaxrel.reliability.processes.lasting import (
     towards_failure,
 )
 from jaxrel.reliability.processes.lines import Mean, mean_on_lines
-from jaxrel.reliability.processes.nested import Exposure, Loads, Odds, Rule
+from jaxrel.reliability.processes.nested import Exposure, Odds, Rule
+from jaxrel.reliability.processes.tables import Loads
 from jaxrel.reliability.system import is_smooth
 from jaxrel.status import Status
 

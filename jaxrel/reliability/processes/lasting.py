@@ -15,7 +15,7 @@ from jaxrel.numerics.frames import basis_across
 from jaxrel.numerics.quadrature import SOBOL_COPIES, sobol
 from jaxrel.reliability.loads import loads_of, one_draw
 from jaxrel.reliability.model import Model, random_variables
-from jaxrel.reliability.processes.nested import Margin
+from jaxrel.reliability.processes.tables import Margin
 from jaxrel.reliability.space import Space, marginal_of, standardised
 from jaxrel.reliability.system import system_of
 
@@ -60,7 +60,9 @@ class Structures:
             known["p"] = known["p"] * jnp.maximum(share_left, 1e-9)
         for name, variable in self.model.variables:
             if name in known and any("p" in number.names for _, number in variable.numbers):
-                known[name] = computed_once(marginal_of(variable, known)(self.z.get(name, 0.0)))
+                known[name] = computed_once(
+                    marginal_of(variable, known)(self.z.get(name, 0 * self.u[0]))
+                )
         margin = replace(self, known=known).margin
         return lambda loads: jnp.where(share_left <= 0, -1, margin(loads))
 

@@ -20,7 +20,8 @@ from jaxrel.numerics.quadrature import sparse_rule
 from jaxrel.numerics.roots import rising_root
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.processes.lasting import Structures, lasting_size, towards_failure, unit
-from jaxrel.reliability.processes.nested import Exposure, Loads, Odds, Rule
+from jaxrel.reliability.processes.nested import Exposure, Odds, Rule
+from jaxrel.reliability.processes.tables import Loads
 
 _PER_LOAD = 20  # nodes in the rule for a load
 _STEEPEST = 0.4  # the most that the chance of failure may rise between two nodes of a line

@@ -169,8 +169,8 @@ def _weighted(beta: Float[Array, "leader set *case"], log_chance: Array) -> Arra
 
 
 @cache
-def _attempts(model: Model, of_case: HasAttempts) -> tuple[Attempt, ...]:
-    """`of_case` is for the model's `switched_case`."""
+def _attempts(worst: "WorstCase") -> tuple[Attempt, ...]:
+    model, of_case = worst.model, worst.of_case
 
     def wrapped(attempt: Attempt) -> Attempt:
         over = partial(partial, worst_case, model, is_final=attempt is of_case.attempts[-1])
@@ -198,7 +198,7 @@ class WorstCase:
 
     @property
     def attempts(self) -> tuple[Attempt, ...]:
-        return _attempts(self.model, self.of_case)
+        return _attempts(self)
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from jaxrel.problem.years import check_load_of, deterioration_for
 from jaxrel.quantities import describe
 from jaxrel.reliability.ageing.indices import YearByYear, resolved
 from jaxrel.reliability.ageing.lifetime import over_life
-from jaxrel.reliability.ageing.survival import Ageing
+from jaxrel.reliability.ageing.setting import Ageing
 from jaxrel.reliability.analysis import Analysis
 from jaxrel.reliability.builtin import as_model, is_built_in
 from jaxrel.reliability.design_points.first_order import DesignPoint

@@ -1,0 +1,104 @@
+"""One chunk of structures, each followed through its years."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Float
+
+from jaxrel.formulas import Values
+from jaxrel.numerics.control import computed_once
+from jaxrel.numerics.quadrature import embedded_lattice
+from jaxrel.reliability.ageing.deterioration import Wear, load_factor
+from jaxrel.reliability.ageing.hazard import (
+    Conditions,
+    log_survival,
+    log_survival_on_lines,
+)
+from jaxrel.reliability.ageing.history import History, Sums
+from jaxrel.reliability.ageing.setting import Ageing
+from jaxrel.reliability.loads import one_draw
+from jaxrel.reliability.processes.lasting import (
+    Structures,
+    lasting_rows,
+    sobol_nodes,
+    towards_failure,
+)
+from jaxrel.reliability.space import standardised
+
+_CHUNK = 2048  # nodes of each copy of the lattice
+
+
+class _Living(NamedTuple):
+    standing: Float[Array, " structure"]  # weights
+    in_spell: Float[Array, " structure"]  # ln P of surviving the present spell so far
+    until_now: Float[Array, " structure"]
+    sums: Float[Array, "4 rule year"]
+
+
+def _nodes(ageing: Ageing, values: Values, chunk: Array) -> tuple[Structures, Wear, Array]:
+    """The structures, their wear and their weights, for one chunk of both rules.
+
+    This is importance sampling: shifted towards failure, and wide enough to cover both the likely
+    structures and those that fail, in any year.
+    """
+    model, has_loss = ageing.model, ageing.deterioration.has_loss
+    if ageing.suits_lattice:
+        g, rows = standardised(one_draw(model), lax.stop_gradient(values)), lasting_rows(model)
+        slopes = jax.grad(g)(jnp.zeros(g.size))
+        alpha = jnp.nan_to_num(-slopes / jnp.linalg.norm(slopes))[rows]
+        z = embedded_lattice(chunk, _CHUNK, has_loss + rows.size).T
+        spare, z = z[0], z[int(has_loss) :]
+        u = 2 * alpha[:, None] + (1.6 + jnp.abs(alpha[:, None])) * z
+        log_weights = (z**2 - u**2).sum(axis=0) / 2
+    else:
+        u, spare, log_weights = sobol_nodes(
+            towards_failure(model, values), chunk, has_spare=has_loss
+        )
+    of_loss = 1.2 + 2.2 * spare
+    log_weights += (spare**2 - of_loss**2) / 2 if has_loss else 0
+    wear = ageing.deterioration.wear(values, of_loss)
+    return Structures.at(model, values, u), wear, jnp.exp(log_weights + wear.log_weight)
+
+
+def sums_over_chunk(ageing: Ageing, values: Values, chunk: Array) -> Sums:
+    (structures, wear, weights), deterioration = _nodes(ageing, values, chunk), ageing.deterioration
+    age, life = lax.stop_gradient(values["age"]), values["life"]
+    past = 0 if ageing.is_renewed else jnp.round(age).astype(int)
+    begun = age - past
+
+    def share_left(year: Array) -> Array:
+        """A year's load meets the loss at its end."""
+        since_repair = wear.years_into_cycle(year - 1) + 1
+        return computed_once(deterioration.share_left(values, wear.rate, since_repair))
+
+    do_change = deterioration.has_loss | jnp.not_equal(values["load_trend"], 0)
+    conditions = Conditions(share_left, lambda year: load_factor(values, begun + year), do_change)
+    chance = (log_survival_on_lines if ageing.on_lines else log_survival)(structures, conditions)
+    passes = jnp.ones(())
+    if ageing.is_tested:
+        passes = structures.passes_proof(jnp.where(past > 0, share_left(jnp.maximum(age, 1)), 1))
+
+    def by_rule(terms: Array) -> Array:
+        return terms.reshape(2, -1).sum(axis=1, keepdims=True)
+
+    def live_through(k: Array, state: _Living) -> _Living:
+        """The year k from now. The past ones count only for what stands at the end of them."""
+        so_far, begins_spell = chance(past + k + 1.0, jnp.where(life <= k + 1, life - k, 1))
+        before = 0 if begins_spell is True else ~begins_spell * state.in_spell
+        so_far = jnp.where(so_far > before, before, so_far)  # a repair revives nothing
+        failing = computed_once(-state.standing * jnp.expm1(so_far - before))
+        standing, is_due = state.standing - failing, wear.is_due(age + k + 1)
+        terms = (failing, standing, jnp.where(is_due, standing, 0), jnp.where(is_due, weights, 0))
+        of_year = jnp.stack([by_rule(term * passes)[:, 0] for term in terms]) * (k >= 0)
+        sums = state.sums.at[..., jnp.maximum(k, 0)].set(of_year)
+        return _Living(standing, so_far, jnp.where(k < 0, standing, state.until_now), sums)
+
+    years = jnp.ceil(lax.stop_gradient(life)).astype(int)
+    first = _Living(weights, 0 * weights, weights, jnp.zeros((4, 2, ageing.years)))
+    *_, until_now, sums = lax.fori_loop(-past, years, live_through, first)
+    tested = (
+        by_rule(each) for each in (until_now * passes, weights * passes, until_now * (1 - passes))
+    )
+    return Sums(History(*sums[:3]), sums[3], *tested)

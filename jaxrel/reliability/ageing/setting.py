@@ -1,0 +1,73 @@
+"""What is followed over the years, and which rules suit it."""
+
+from dataclasses import dataclass
+
+from jaxrel.errors import InputError
+from jaxrel.numerics.quadrature import EMBEDDED_DIMENSIONS
+from jaxrel.reliability.ageing.deterioration import Deterioration
+from jaxrel.reliability.ageing.lifetime import check_renewing
+from jaxrel.reliability.loads import has_proof, is_intermittent, loads_of
+from jaxrel.reliability.model import Model, defaults
+from jaxrel.reliability.processes.exact import check_integrable
+from jaxrel.reliability.processes.lasting import (
+    lasting_rows,
+)
+
+_MOST_CHUNKS = 128  # together the 2¹⁸ nodes that the lattice has
+
+
+@dataclass(frozen=True)
+class Ageing:
+    """A model over at most `years` years from now.
+
+    One that `is_renewed` starts afresh now, and only the load's trend remembers its `age`. It
+    is `on_lines` where no load varies, so that a lasting variable must smooth each year's step.
+    """
+
+    model: Model
+    deterioration: Deterioration
+    years: int
+    is_renewed: bool = False
+    on_lines: bool = False
+
+    def __post_init__(self) -> None:
+        check_renewing(self.model)
+        check_integrable(self.model)
+        if self.deterioration.has_loss and "p" not in self.model.parameters:
+            raise InputError("a loss of resistance scales p, so the model must multiply by p.")
+
+    @property
+    def suits_lattice(self) -> bool:
+        """Sobol's points converge more slowly, but take any number of variables."""
+        return 0 < lasting_rows(self.model).size < EMBEDDED_DIMENSIONS
+
+    @property
+    def most_chunks(self) -> int:
+        """It bounds the time, which each further load multiplies by about 30."""
+        most = _MOST_CHUNKS if len(loads_of(self.model)) == 1 else _MOST_CHUNKS // 4
+        return most if self.suits_lattice else 4 * most
+
+    @property
+    def may_need_lines(self) -> bool:
+        """The points alone resolve a step that stays in place, or is in one lasting variable."""
+        is_hard = self.deterioration.has_loss and lasting_rows(self.model).size > 1
+        return is_hard and not self.is_tested
+
+    @property
+    def is_tested(self) -> bool:
+        return has_proof(self.model) and not self.is_renewed
+
+    @property
+    def has_steps(self) -> bool:
+        """Whether a structure's survival may jump with its lasting variables."""
+        return self.is_tested or any(is_intermittent(each) for _, each in self.model.variables)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        own = ("life", "age", "load_trend", *self.deterioration.parameters)
+        return tuple(dict.fromkeys((*self.model.parameters, *own)))
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        """The default arguments of the user's functions."""
+        return {**defaults(self.model), **self.deterioration.resistance_left.defaults}
