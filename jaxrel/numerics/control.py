@@ -11,6 +11,8 @@ from jax.custom_derivatives import SymbolicZero
 
 Tree = TypeVar("Tree")
 Traced = TypeVar("Traced", bound=Callable[..., Any])
+Inputs = Mapping[Any, Any]  # arrays, by name or by number
+Opened = Callable[[Inputs, Array], Any]
 
 
 def traced_once(function: Traced) -> Traced:
@@ -62,7 +64,22 @@ def with_derivatives_of(moving: Array, value: Array) -> Array:
 with_derivatives_of.defjvp(lambda primals, tangents: (with_derivatives_of(*primals), tangents[0]))
 
 
-def moving_only(tangents: Mapping[Any, Any]) -> dict[Any, Array]:
+def opened(function: Callable[[Array], Any], like: Array) -> tuple[Opened, dict[int, Any]]:
+    """The function with all that it closes over as a first argument, and the value of that.
+
+    A derivative rule sees only arguments. `jax.closure_convert` leaves some tracers inside.
+    """
+    traced, result = jax.make_jaxpr(function, return_shape=True)(like)
+    program, structure = traced.jaxpr, jax.tree.structure(result)
+
+    def evaluate(closed_over: Inputs, x: Array) -> Any:
+        constants = [closed_over[place] for place in range(len(program.constvars))]
+        return jax.tree.unflatten(structure, jax.core.eval_jaxpr(program, constants, x))
+
+    return evaluate, dict(enumerate(traced.consts))
+
+
+def moving_only(tangents: Inputs) -> dict[Any, Array]:
     """For a rule with `symbolic_zeros`. A tangent of 0 would be compiled like any other."""
     return {name: dx for name, dx in tangents.items() if not isinstance(dx, SymbolicZero)}
 

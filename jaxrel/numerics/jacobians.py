@@ -5,7 +5,7 @@ Here each rule replaces the function by one that also returns its Jacobian in th
 move, and multiplies by that. Only the highest order is compiled, and it knows which order it is.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -14,9 +14,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from jaxrel.numerics.control import moving_only
+from jaxrel.numerics.control import Inputs, moving_only
 
-Inputs = Mapping[Any, Any]
 Keys = tuple[Any, ...]
 # To a result, which is any tree of arrays, and to the rest, which has no derivatives.
 Solve = Callable[[Inputs], tuple[Any, Any]]

@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.extend.core import Jaxpr
 
-from jaxrel.numerics.control import nan_unless, with_derivatives_of
-from jaxrel.numerics.jacobians import Inputs, Keys, Solve, by_jacobians, with_jacobian
+from jaxrel.numerics.control import Inputs, Opened, nan_unless, opened, with_derivatives_of
+from jaxrel.numerics.jacobians import Keys, Solve, by_jacobians, with_jacobian
 from jaxrel.numerics.roots import Function, value_and_slope
 
 _DIPS, _NODES_PER_DIP = 4, 32  # a dip narrower than the first grid's spacing may be missed
 _ROUNDS = 5  # each narrows a dip 15 times, so the last grid's spacing is 1e-7 of the range
 _FLAT = 1e-4  # in x; the scan places a smooth minimum this well, so a longer step means a kink
 _STEP = 1e-9  # relative; a smaller rise in the value may be the noise of a quadrature
+_BOUND = -1  # its key, beside those of what the function closes over
 
 
 class Bounded(NamedTuple):
@@ -79,7 +79,7 @@ def locate_minimum(function: Function, lower: Array, upper: Array) -> Array:
 
 def settle_minimum(posed: Bounded, x: Array) -> ScalarMinimum:
     """Bring a located minimum to where the slope is zero. The result has no derivatives."""
-    _, lower, upper = posed
+    lower, upper = posed.lower, posed.upper
     with_slope = partial(value_and_slope, lambda x: posed.function(x)[0])
 
     def newton(x: Array, _: None) -> tuple[Array, tuple[Array, Array, Array]]:
@@ -107,19 +107,17 @@ def moving_minimum(posed: Bounded, minimum: ScalarMinimum) -> tuple[Array, Array
     They have derivatives of any order in the bounds and in what the function closes over. At a
     kink these are NaN.
     """
-    traced = jax.make_jaxpr(posed.function)(minimum.x)
-    bound = jnp.where(minimum.at_lower, posed.lower, posed.upper)
-    inputs = dict(enumerate([bound, *traced.consts]))
-    (x, others), status = by_jacobians(partial(_followed, traced.jaxpr), (), inputs, minimum)
+    program, closed_over = opened(posed.function, minimum.x)
+    inputs = closed_over | {_BOUND: jnp.where(minimum.at_lower, posed.lower, posed.upper)}
+    (x, others), status = by_jacobians(partial(_followed, program), (), inputs, minimum)
     return x, others, status
 
 
-def _followed(program: Jaxpr, orders: tuple[Keys, ...], minimum: ScalarMinimum) -> Solve:
+def _followed(program: Opened, orders: tuple[Keys, ...], minimum: ScalarMinimum) -> Solve:
     """Newton's steps, with x and the curvature held. Each makes one more derivative of x right."""
 
-    def solve(inputs: Inputs) -> tuple[Any, Array]:
-        bound, *closed_over = (inputs[place] for place in range(len(inputs)))
-        function = partial(jax.core.eval_jaxpr, program, closed_over)
+    def solve(inputs: Inputs) -> tuple[Any, Any]:
+        function, bound = partial(program, inputs), inputs[_BOUND]
         if not orders:
             _, others, status = function(minimum.x)
             return (minimum.x, others), status

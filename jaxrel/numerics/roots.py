@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float
 
-from jaxrel.numerics.control import Tree, choose, computed_once
+from jaxrel.numerics.control import Inputs, Opened, Tree, choose, computed_once, moving_only, opened
 
 Function = Callable[[Array], Array]
 
@@ -34,19 +34,38 @@ def derivative(function: Function) -> Function:
 
 def implicit_root(function: Function, root: Array) -> Array:
     """Give a root, already found, its derivatives of any order in what `function` closes over."""
-
-    if root.ndim == 0:
-        return implicit_roots(function, root)
-
-    def solve(linear: Function, right: Array) -> Array:
-        return jnp.asarray(jnp.linalg.solve(jax.jacfwd(linear)(right), right))
-
-    return jnp.asarray(lax.custom_root(function, root, lambda _, found: found, solve))
+    program, closed_over = opened(function, root)
+    return _implicit(program, root.ndim == 0, closed_over, root)
 
 
 def implicit_roots(function: Function, roots: Array) -> Array:
     """The same for a function that acts on each element by itself, which needs no matrix."""
-    return jnp.asarray(lax.custom_root(function, roots, lambda _, found: found, _divide))
+    program, closed_over = opened(function, roots)
+    return _implicit(program, True, closed_over, roots)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _implicit(program: Opened, is_elementwise: bool, closed_over: Inputs, root: Array) -> Array:
+    """`lax.custom_root` would trace the function's slope even where no derivative is taken."""
+    return root
+
+
+@partial(_implicit.defjvp, symbolic_zeros=True)
+def _implicit_jvp(
+    program: Opened,
+    is_elementwise: bool,
+    primals: tuple[Inputs, Array],
+    tangents: tuple[Inputs, Array],
+) -> tuple[Array, Array]:
+    closed_over, root = primals[0], _implicit(program, is_elementwise, *primals)
+    moving, function = moving_only(tangents[0]), partial(program, closed_over)
+    chosen = {key: closed_over[key] for key in moving}
+    _, change = jax.jvp(
+        lambda chosen: program({**closed_over, **chosen}, root), (chosen,), (moving,)
+    )
+    if is_elementwise:
+        return root, -change / derivative(function)(root)
+    return root, -jnp.linalg.solve(jax.jacfwd(function)(root), change)
 
 
 class Bracket(NamedTuple):

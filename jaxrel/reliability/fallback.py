@@ -22,9 +22,8 @@ _STEP = 0.01
 
 def through_jacobians(attempts: Sequence[Attempt], values: Values) -> Estimate:
     """The first success, differentiable in both modes if the attempts are in forward mode."""
-    found: Estimate
     beta, found = by_jacobians(partial(_chain, tuple(attempts)), (), values, None)
-    return found._replace(beta=beta)
+    return Estimate(beta, found.status, found.error)
 
 
 def _chain(attempts: Sequence[Attempt], orders: tuple[Keys, ...], _: None) -> Solve:
@@ -57,6 +56,6 @@ def _derived(attempt: Attempt, orders: tuple[Keys, ...]) -> Solve:
         (result, jacobian), found = with_differences(lower, orders[-1], _STEP)(values)
         (_, of_beta), _ = with_jacobian(solve, orders[-1])(values)
         (_, *higher), structure = jax.tree.flatten(jacobian)
-        return (result, structure.unflatten([of_beta, *higher])), found
+        return (result, jax.tree.unflatten(structure, [of_beta, *higher])), found
 
     return by_differences

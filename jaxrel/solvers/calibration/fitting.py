@@ -106,7 +106,7 @@ def fit(loss: Loss, data: Any, start: np.ndarray, bounds: Bounds, search: Optimi
         scale = _FIRST_MOVE / np.max([np.linalg.norm(gradient), 1e-6 * abs(value), 1e-12])
         ended = _descend(loss, search.optimiser, search.steps, z, scale, bounds, data)
         path, losses, taken = map(np.asarray, ended)
-        count = min(taken, steps) + 1
+        count = min(int(taken), steps) + 1
         return _Trail(path[:count], losses[:count] / scale)
 
     def with_gradient(z: np.ndarray) -> tuple[float, np.ndarray]:
