@@ -4,12 +4,12 @@ The model is that of Liu and Der Kiureghian (1986). Its integral equation is sol
 of their fitted formulas.
 """
 
+import math
 from collections.abc import Mapping
 from functools import cache
 
 import jax.numpy as jnp
 import numpy as np
-import scipy
 from jax import Array, lax
 from jax.typing import ArrayLike
 from numpy.polynomial.hermite_e import hermegauss, hermevander
@@ -91,7 +91,6 @@ def _expansion(marginal: Marginal) -> tuple[Array, Array]:
 def _gauss_hermite() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     nodes, weights = hermegauss(_NODES)
     weights /= weights.sum()
-    polynomials = hermevander(nodes, _NODES - 1) / np.sqrt(
-        scipy.special.factorial(np.arange(_NODES))
-    )
+    norms = np.sqrt([float(math.factorial(degree)) for degree in range(_NODES)])
+    polynomials = hermevander(nodes, _NODES - 1) / norms
     return nodes, weights, polynomials.T[1:] * weights

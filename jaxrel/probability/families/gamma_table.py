@@ -71,11 +71,13 @@ def _w_from_u(u: np.ndarray, cov: np.ndarray) -> np.ndarray:
     """
     side = np.where(u > 0, 1.0, -1.0)
     w, is_open = side * _reach(u**2 / 2, side, cov), np.ones(u.shape, bool)
-    for nodes in (12, 12, 20, 48, 160, 160, 160):  # the first steps need no precision
+    # A large cov makes the lower tail long beside its bend. The first steps need no precision.
+    most = 32 if cov < 0.5 else 64 if cov < 1.5 else 160
+    for nodes in (8, 12, most // 3, most, most, most, most):
         reached, log_density = _u_from_w(w[is_open], cov, nodes)
         step = (reached - u[is_open]) * np.exp(-log_density - reached**2 / 2)
         w[is_open] -= step
-        is_open[is_open] = (np.abs(step) > 1e-8) | (nodes < 160)
+        is_open[is_open] = (np.abs(step) > 1e-8) | (nodes < most)
     return np.asarray(w)
 
 
@@ -89,9 +91,8 @@ def _u_from_w(w: np.ndarray, cov: np.ndarray, count: int) -> tuple[np.ndarray, n
     bend = curvature[..., None] * _exp_remainder((side * cov)[..., None] * s)
     area = length / 2 * (np.exp(-s * (slope[..., None] + s * bend)) @ weights)
     log_density = -(w**2) * _exp_remainder(cov * w) - _stirling_remainder(cov**2)
-    return -side * scipy.special.ndtri_exp(
-        log_density + np.log(area / math.sqrt(2 * math.pi))
-    ), log_density
+    log_tail = log_density + np.log(area / math.sqrt(2 * math.pi))
+    return -side * scipy.special.ndtri_exp(log_tail), log_density
 
 
 def _reach(decay: np.ndarray | float, side: np.ndarray, cov: np.ndarray) -> np.ndarray:
@@ -110,10 +111,6 @@ def _exp_remainder(x: np.ndarray) -> np.ndarray:
 
 def _stirling_remainder(v: np.ndarray) -> np.ndarray:
     """What Stirling's formula leaves of ln Γ(shape), as a function of v = 1/shape = cov²."""
-    direct = (
-        scipy.special.gammaln(1 / v)
-        + (1 / v - 0.5) * np.log(v)
-        + 1 / v
-        - 0.5 * math.log(2 * math.pi)
-    )
+    stirling = (0.5 - 1 / v) * np.log(v) - 1 / v + 0.5 * math.log(2 * math.pi)
+    direct = scipy.special.gammaln(1 / v) - stirling
     return np.where(v < 0.1, np.polyval([1 / 156, 0, *_STIRLING[::-1]], v), direct)
