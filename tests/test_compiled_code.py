@@ -227,6 +227,14 @@ def test_only_what_has_changed_is_compiled_and_side_by_side(traced):
     assert kernels(scale=1.0625) == ["_solve", "_solve"]
 
 
+def test_the_kernel_of_a_later_stage_compiles_beside_those_of_the_first(traced):
+    standard = jaxrel.Variable("normal", mean=0, std=1)
+    model = jaxrel.Model("min(2.0625 - x, 3 - y)", {"x": standard, "y": standard})
+    result = jaxrel.sweep(model, objective="none", outputs="components")
+    assert [result.beta_component_1, result.beta_component_2] == pytest.approx([2.0625, 3])
+    assert [is_ahead for name, is_ahead in traced if name == "_solve"] == [True, False]
+
+
 def test_little_work_is_not_optimised_and_agrees_with_much(monkeypatch):
     levels, call = [], Program.__call__
 

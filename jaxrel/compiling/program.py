@@ -71,7 +71,9 @@ class Program:
             made_from = (self.function, fixed, self.options, str(layout))
             key = keys.key_of(made_from, self.jitted, arguments) if store.folder() else None
             if key and (kept := store.load(key, device)):
-                return _compilers.submit(lambda: kept)
+                loaded: Future[jax.stages.Compiled] = Future()
+                loaded.set_result(kept)
+                return loaded
             return _compilers.submit(_compile_and_keep, self.jitted.lower(*arguments), key)
 
 

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from threading import Lock
@@ -69,6 +70,12 @@ class Execution:
         if size is not None and not (isinstance(size, int | np.integer) and size > 0):
             raise InputError(f"the block size is {size!r}, but it must be a whole number above 0.")
 
+    @contextmanager
+    def kernels(self) -> Iterator[None]:
+        """The settings under which its kernels run. None reaches a new thread by itself."""
+        with jax.enable_x64(), on_devices(self.find_devices(), is_little_work=self.is_little_work):
+            yield
+
     def find_devices(self) -> list[Any]:
         """From a name such as cpu or gpu:1, several names with commas between, or all."""
         if self.device == "all":
@@ -129,9 +136,7 @@ def map_blocks(
     def run(region: tuple[slice, ...]) -> None:
         nonlocal done
         block = Block(arrays, region)
-        # None of these settings reaches a new thread by itself. NaN is a value here, not an event.
-        kernels = on_devices(devices, is_little_work=execution.is_little_work)
-        with jax.enable_x64(), kernels, np.errstate(all="ignore"):
+        with execution.kernels(), np.errstate(all="ignore"):  # NaN is a value here, not an event
             block.store(solve(block))
         with lock:
             done += block.cells

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from jaxrel.economics.costs import Costs
-from jaxrel.engine.batches import Results
+from jaxrel.engine.batches import Results, compiling_ahead
 from jaxrel.engine.blocks import Block
 from jaxrel.engine.curves import CurveSpec
 from jaxrel.engine.grid import Execution, Grid, map_blocks
@@ -18,7 +18,7 @@ from jaxrel.engine.optima.search import optima_of_block
 from jaxrel.engine.points import flag_missing_gradients, solve_points
 from jaxrel.reliability.analysis import Analysis
 from jaxrel.reliability.builtin import built_in_basis
-from jaxrel.reliability.evaluator import BetaEvaluator
+from jaxrel.reliability.evaluator import BetaEvaluator, HasAttempts
 from jaxrel.status import Status
 
 # These choose how finely a curve is surveyed, which `docs/methods.md` states.
@@ -26,7 +26,7 @@ _FEW_CURVES = 8  # so few that a dense survey takes no time
 _SHARED = 16  # cells to a curve, from which a finer survey is less work than solving each piece
 _MANY_CURVES = 2000  # enough to fill the batches with a point of each curve
 # These change only the speed.
-_LARGE_BATCH, _MOST_CURVES, _INDICES_AT_ONCE = 2**16, 2**13, 2**16
+LARGE_BATCH, _MOST_CURVES, _INDICES_AT_ONCE = 2**16, 2**13, 2**16
 
 
 def optimum_map(
@@ -55,9 +55,9 @@ def optimum_map(
         # The last dip may lie anywhere, so for that the tail is skipped only where it is too dear.
         pilot=evaluator.pilot if evaluator.is_costly or not costs.rightmost else None,
     )
-    if are_shared and cells > _LARGE_BATCH:
-        task = replace(task, batch=_LARGE_BATCH)
-    if spec.are_many or cells > _LARGE_BATCH:  # a small map has one width, and so one kernel
+    if are_shared and cells > LARGE_BATCH:
+        task = replace(task, batch=LARGE_BATCH)
+    if spec.are_many or cells > LARGE_BATCH:  # a small map has one width, and so one kernel
         task = replace(task, row_widths=(1, 16, 256))
     batch = evaluator.attempts[0].batch
     most_curves = min(_MOST_CURVES, 16 * batch) if batch > 1 else 1
@@ -108,3 +108,9 @@ def index_map(evaluator: BetaEvaluator, grid: Grid, execution: Execution) -> Res
     batch = evaluator.attempts[0].batch
     found = map_blocks(solve, grid.only(names), curve_names(evaluator), 4 * batch, execution)
     return {"status": found.pop("status"), "beta": np.stack(list(found.values()), axis=-1)}
+
+
+def compile_ahead(evaluator: HasAttempts, execution: Execution) -> None:
+    """Let XLA begin on the kernel of its first attempt, for a map that is to come."""
+    with execution.kernels(), compiling_ahead():
+        solve_points(evaluator, dict.fromkeys(evaluator.parameters, np.ones(())), 1)

@@ -22,9 +22,9 @@ def _stage(problem: Problem) -> Stage:
             "joined with min or max."
         )
     names = [f"beta_component_{number + 1}" for number in range(system.size)]
+    analysis = replace(problem.analysis, model=component_model(problem.model))
 
     def compute(job: Job) -> Results:
-        analysis = replace(problem.analysis, model=component_model(problem.model))
         grid, betas, status = at_design(job), [], job.results["status"]
         for number in range(system.size):
             numbered = grid.adding(COMPONENT, np.full((1,) * status.ndim, float(number)), ())
@@ -37,7 +37,7 @@ def _stage(problem: Problem) -> Stage:
         results = dict(zip(names, betas, strict=True))
         return results | {"governing_component": governing.astype(np.int8), "status": status}
 
-    return Stage((), compute, [*names, "governing_component"])
+    return Stage((), compute, [*names, "governing_component"], evaluators=[analysis])
 
 
 COMPONENTS = Output("components", _stage, has_one_period, needs_one_p=False)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from jaxrel.engine.batches import Results
 from jaxrel.engine.grid import Execution, Grid
+from jaxrel.engine.maps import LARGE_BATCH, compile_ahead
 from jaxrel.errors import InputError
 from jaxrel.files.results.tiling import Region, shape_of
 from jaxrel.problem.checks import check_model
@@ -21,8 +22,8 @@ from jaxrel.solvers.grid.gradients import Gradients, plan_gradients
 from jaxrel.study.axes import lay_out
 from jaxrel.study.study import Study
 
-# Up to so many cells and batches of curves, optimised code would not win back its compilation.
-_FEW_CELLS, _FEW_BATCHES = 2**16, 4
+# Up to so many batches of curves, and one of cells, optimised code would not repay its compilation.
+_FEW_BATCHES = 4
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Plan:
         batch = self.problem.analysis.attempts[0].batch
         # The search for a required design solves each point afresh, and not from its neighbour.
         batches = _FEW_BATCHES / (8 if self.problem.objective.finds == "design" else 1)
-        return self.cells <= _FEW_CELLS and self.curves <= batches * batch
+        return self.cells <= LARGE_BATCH and self.curves <= batches * batch
 
     @property
     def events_a_year(self) -> np.ndarray:
@@ -81,6 +82,8 @@ class Plan:
         """The results over a region, or over all. Each broadcasts to the region's shape."""
         grid, results = self.grid.region(region), Results()
         execution = replace(execution, is_little_work=self.is_little_work)
+        for evaluator in (each for stage in self.stages for each in stage.evaluators):
+            compile_ahead(evaluator, execution)
         for stage in self.stages:
             job = Job(grid, execution, self.gradients.direct, results, self.grid.fields)
             with np.errstate(all="ignore"):
