@@ -34,6 +34,7 @@ def measure() -> list[Row]:
     peer, theirs, way = min(
         (*timed(partial(_pystra, sample, way), repeats=1), way) for way in ("root", "alpha")
     )
+    # Pystra's FORM stops early. Where the two differ most, SciPy agrees with jaxrel to 1e-6.
     remark = (
         f"{seconds * 1e3:.0f} ms against {peer * _SAMPLE:.0f} s, scaled from {len(sample)} "
         f"situations by its method {way}; {agreement(ours[::_SAMPLE], theirs, 2e-3)}; {first_call}"

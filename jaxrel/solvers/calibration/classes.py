@@ -111,7 +111,7 @@ class Classes:
         """Over all that the costs may read of any class's design."""
         if not is_slow(self.loss.evaluator):
             return None
-        ratios = [fixed[ratio] if ratio else 1 for ratio in self.loss.costs.ratios]
+        ratios = np.array([fixed[ratio] if ratio else 1 for ratio in self.loss.costs.ratios])
         read = np.divide.outer(np.array(bounds)[:, -1], ratios).ravel()
         curves = case_curves(self.loss.evaluator, fixed, read.min()[None], read.max()[None])
         return curves and CaseCurves(*(part[0] for part in curves))

@@ -77,7 +77,7 @@ class ClassLoss:
             masses = masses * _shares(ends, size).reshape(shape.ravel())
         masses = (masses / masses.sum()).reshape(designs.size, *data.weights.shape)
 
-        reliability = self.evaluator if data.curve is None else data.curve
+        reliability = data.curve.reliability if data.curve else self.evaluator
 
         def of_class(p: Array, mass: Array) -> tuple[Array, Array]:
             cost, beta = cost_and_beta(self.costs, reliability, {**data.parameters, "p": p})

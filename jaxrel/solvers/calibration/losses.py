@@ -145,7 +145,7 @@ class CaseLoss:
         return values
 
     def _of_case(self, values: Values, curves: CaseCurves | None) -> tuple[Array, Array]:
-        reliability: Reliability = self.evaluator if curves is None else curves
+        reliability: Reliability = curves.reliability if curves else self.evaluator
         if self.uses_plain_hlrf:
             reliability = partial(plain_hlrf_beta, self._analysis, axis=CASES)
         if self.costs is None:

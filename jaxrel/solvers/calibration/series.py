@@ -28,8 +28,8 @@ class CaseCurves(NamedTuple):
     half: Any
     series: Any  # for each of the evaluator's indices
 
-    def __call__(self, values: Values) -> Estimate:
-        """For one case."""
+    def reliability(self, values: Values) -> Estimate:
+        """Of one case, in place of the evaluator's."""
         t = (jnp.log(values["p"]) - self.middle) / self.half
         inside = jnp.where(jnp.abs(t) > 1, jnp.sign(t), t)
         degrees = jnp.arange(self.series.shape[-1])
