@@ -57,7 +57,7 @@ def _fractile(term: Fractile, values: Arrays, level: Array) -> Array:
     return fractile_of(product, len(marginals), level)
 
 
-OPAQUE_CALL = _fractile.__name__  # in a graph it is one operation
+OPAQUE_CALL = "_fractile"  # in a graph, a call of that function is one operation
 
 
 @dataclass(frozen=True)

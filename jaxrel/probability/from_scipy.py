@@ -82,8 +82,12 @@ def _sound_quantiles(frozen: Any, u: np.ndarray) -> tuple[np.ndarray, np.ndarray
     names = (
         ("ppf", "cdf", "isf", "sf") if hasattr(frozen, "ppf") else ("icdf", "cdf", "iccdf", "ccdf")
     )
-    functions, halves = [getattr(frozen, name) for name in names], []
-    for side, quantile, tail in ((u[u <= 0][::-1], *functions[:2]), (u[u > 0], *functions[2:])):
+    from_below, below, from_above, above = (getattr(frozen, name) for name in names)
+    halves = []
+    for side, quantile, tail in (
+        (u[u <= 0][::-1], from_below, below),
+        (u[u > 0], from_above, above),
+    ):
         wanted = scipy.special.ndtr(-np.abs(side))
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             x = np.asarray(quantile(wanted), float)

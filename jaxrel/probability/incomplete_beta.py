@@ -5,6 +5,7 @@ one is the continued fraction of DLMF 8.17.22, to a fixed depth, and so has them
 """
 
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -26,7 +27,7 @@ def log_odds(u: Array, a: Array, b: Array) -> Array:
     is_upper = u > 0  # the upper tail is the lower one of 1 − x, whose shapes are swapped
     sign = jnp.where(is_upper, -1.0, 1.0)
     lower = jnp.broadcast_arrays(sign * u, jnp.where(is_upper, b, a), jnp.where(is_upper, a, b))
-    return sign * _in_lower_half(*lower)
+    return jnp.asarray(sign * _in_lower_half(*lower))
 
 
 @jax.custom_jvp
@@ -50,7 +51,7 @@ def _in_lower_half(u: Array, a: Array, b: Array) -> Array:
 
 
 @partial(_in_lower_half.defjvp, symbolic_zeros=True)
-def _(primals: tuple[Array, Array, Array], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+def _(primals: tuple[Array, Array, Array], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
     """From F(w, a, b) = Φ(u). The fraction is differentiated only if a shape moves."""
     u, a, b = primals
     w = _in_lower_half(u, a, b)

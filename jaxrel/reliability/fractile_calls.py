@@ -72,7 +72,9 @@ class _Writer:
         return f"fractile({product}, {level.strip()})"
 
     def _declaring(self, product: str) -> str:
-        named = {name: self.variables.get(name) for name in NAME.findall(product)}
+        named: dict[str, Variable | None] = {
+            name: self.variables.get(name) for name in NAME.findall(product)
+        }
         found = [name for name, each in named.items() if each and "fractile" in dict(each.numbers)]
         if len(found) != 1:
             raise InputError(

@@ -71,7 +71,7 @@ class Variable:
     ) -> None:
         if not isinstance(dist, str):
             numbers = as_keys(dist) | numbers
-            dist = numbers.pop("dist")
+            dist = str(numbers.pop("dist"))
         check_keys(dist, numbers)
         rate = None if isinstance(renews, bool) or renews == 1 else renews
         in_time = {"renews": rate, "present": present, "proof": proof}

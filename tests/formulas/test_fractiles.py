@@ -9,6 +9,7 @@ import jaxrel
 from jaxrel import Model, Variable
 from jaxrel.errors import InputError
 from jaxrel.formulas import formula
+from jaxrel.problem.checks import check_model
 from jaxrel.reliability.model import with_lifetime_loads
 from jaxrel.reliability.system import is_smooth
 
@@ -110,3 +111,9 @@ def test_refusals(text, message):
 def test_snow_beyond_the_range_of_its_model_is_refused_with_the_cause():
     with pytest.raises(InputError, match=r"cov is 0.4, but above 0.328 .* mean below 0"):
         jaxrel.calibrate("eurocode-partial-factors", v_snow=0.4, q_k="characteristic(Theta_Q * Q)")
+
+
+def test_with_a_fixed_q_k_such_snow_is_warned_of():
+    snow = Variable("gumbel", mean=1, cov=0.4, fractile=0.98, fractile_draws=0.02)
+    with pytest.warns(jaxrel.JaxrelWarning, match="Q is outside the range of its model"):
+        check_model(Model("p - Q", {"Q": snow}), {"p": np.ones(())})

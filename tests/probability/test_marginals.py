@@ -46,7 +46,6 @@ def moments(dist, **numbers):
         ("gumbel_min", {"location": 2, "scale": 0.3}, stats.gumbel_l(2, 0.3)),
         ("gpd", {"location": 9, "scale": 2, "shape": 0.2}, stats.genpareto(0.2, 9, 2)),
         ("gpd", {"location": 9, "scale": 2, "shape": 0}, stats.expon(9, 2)),
-        ("triangular", {"lower": 1, "mode": 2, "upper": 5}, stats.triang(0.25, 1, 4)),
         ("triangular", {"lower": 0, "mode": 5, "upper": 5}, stats.triang(1, 0, 5)),
     ],
 )

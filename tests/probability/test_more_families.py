@@ -133,3 +133,13 @@ def test_a_frozen_distribution_of_scipy(frozen, tolerance):
 def test_refusals(dist, keys, message):
     with pytest.raises(InputError, match=message):
         Variable(dist, **keys)
+
+
+def test_a_triangular_distribution_from_either_bound():
+    """SciPy loses digits in the upper tail, so that is taken from the mirror image."""
+    found, tail = quantiles("triangular", U, lower=1, mode=2, upper=5), stats.norm.cdf(-abs(U))
+    from_below, from_above = (
+        stats.triang(0.25, 1, 4).ppf(tail),
+        5 - stats.triang(0.75, 0, 4).ppf(tail),
+    )
+    np.testing.assert_allclose(found, np.where(U > 0, from_above, from_below), rtol=1e-13)
