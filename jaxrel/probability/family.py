@@ -20,7 +20,7 @@ COLUMNS = ("values", "rates", "cumulative")
 
 
 @dataclass(frozen=True)
-class Requirement:
+class NumberRule:
     """`complaint` follows "<key> is <value>, but", and may quote the other numbers as {name}."""
 
     key: str
@@ -46,7 +46,7 @@ class Parametrisation:
 
     keys: tuple[str, ...]
     build: Callable[..., Marginal]
-    requirements: tuple[Requirement, ...] = ()
+    requirements: tuple[NumberRule, ...] = ()
     role_of_mean: RoleOfMean | None = None
     extent: Callable[..., tuple[Array, Array]] | None = None
 
@@ -54,15 +54,15 @@ class Parametrisation:
 Family = tuple[Parametrisation, ...]
 
 
-def positive(key: str) -> Requirement:
-    return Requirement(key, lambda numbers: numbers[key] > 0, "it must be above 0.")
+def positive(key: str) -> NumberRule:
+    return NumberRule(key, lambda numbers: numbers[key] > 0, "it must be above 0.")
 
 
-def not_negative(key: str) -> Requirement:
-    return Requirement(key, lambda numbers: numbers[key] >= 0, "it must be at least 0.")
+def not_negative(key: str) -> NumberRule:
+    return NumberRule(key, lambda numbers: numbers[key] >= 0, "it must be at least 0.")
 
 
-ORDERED = Requirement(
+ORDERED = NumberRule(
     "lower", lambda n: n["lower"] < n["upper"], "it must be below upper, {upper:g}."
 )
 
@@ -85,23 +85,23 @@ def with_columns(numbers: Mapping[str, Any], xp: ModuleType = jnp) -> dict[str, 
 
 def row_by_row(
     key: str, holds: Callable[[np.ndarray, np.ndarray], np.ndarray], complaint: str
-) -> Requirement:
+) -> NumberRule:
     """Of each number of a list, and the one {before} it. That of the first is NaN."""
 
     def of_column(numbers: Numbers) -> np.ndarray:
         return holds(numbers[key], np.insert(numbers[key][..., :-1], 0, np.nan, axis=-1))
 
-    return Requirement(key, of_column, complaint)
+    return NumberRule(key, of_column, complaint)
 
 
-def rising(key: str) -> Requirement:
+def rising(key: str) -> NumberRule:
     complaint = "each must be above the one before it, here {before:g}."
     return row_by_row(key, lambda number, before: ~(number <= before), complaint)
 
 
 def by_mean_and_std(
     build: Callable[..., Marginal],
-    *requirements: Requirement,
+    *requirements: NumberRule,
     also: tuple[str, ...] = (),
     has_bound: bool = False,
 ) -> Family:
@@ -129,7 +129,7 @@ def by_mean_and_std(
 
 
 def by_mean_and_cov(
-    build: Callable[[Array, Array], Marginal], mean_rule: Requirement, largest_cov: float = np.inf
+    build: Callable[[Array, Array], Marginal], mean_rule: NumberRule, largest_cov: float = np.inf
 ) -> Family:
     """Both ways to give moments, for a family of positive values built from (mean, cov)."""
 
@@ -139,11 +139,11 @@ def by_mean_and_cov(
     reach = f"this family reaches a cov of {largest_cov:g} at most."
     cov_rules = (
         not_negative("cov"),
-        Requirement("cov", lambda n: n["cov"] <= largest_cov, f"{reach} A cov is a fraction."),
+        NumberRule("cov", lambda n: n["cov"] <= largest_cov, f"{reach} A cov is a fraction."),
     )
     std_rules = (
         not_negative("std"),
-        Requirement(
+        NumberRule(
             "std",
             lambda n: n["std"] / largest_cov <= n["mean"],
             f"the mean is {{mean:g}} and {reach}",

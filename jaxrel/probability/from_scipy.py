@@ -35,7 +35,7 @@ class _Spline(NamedTuple):
 
 def as_keys(frozen: Any) -> dict[str, Any]:
     """The `dist` and the numbers of a frozen distribution, as a study file can hold them."""
-    family = getattr(frozen, "dist", None)
+    family: Any = getattr(frozen, "dist", None)
     if hasattr(frozen, "pmf") and not hasattr(frozen, "pdf"):
         raise InputError("dist is discrete, but a variable must be continuous.")
     if isinstance(frozen, scipy.stats.rv_continuous) and frozen.numargs:

@@ -12,9 +12,9 @@ from jaxrel.probability.cuts import FARTHEST, u_at
 from jaxrel.probability.family import (
     COLUMNS,
     ORDERED,
+    NumberRule,
     Numbers,
     Parametrisation,
-    Requirement,
     positive,
     row_by_row,
     with_columns,
@@ -24,19 +24,19 @@ from jaxrel.probability.keys import CUTS, parametrisation
 
 _OF_ANY_FAMILY = (
     positive("maximum_of"),
-    Requirement(
+    NumberRule(
         "fractile",
         lambda n: (n["fractile"] > 0) & (n["fractile"] < 1),
         "it must be above 0 and below 1. Write 5% as 0.05.",
     ),
-    Requirement(
+    NumberRule(
         "fractile_draws",
         lambda n: n["fractile_draws"] > 0,
         "it must be above 0. It is 0 for a load that is absent in {fractile:g} of all years or "
         "more: raise the fractile, or set fractile_draws = 1 for that of a draw that is present.",
     ),
 )
-_HAS_A_MEAN = Requirement(
+_HAS_A_MEAN = NumberRule(
     "characteristic",
     lambda n: np.isfinite(n["mean"]),
     "no mean puts the {fractile:g} fractile there with so wide a spread, or with this sign. "
@@ -67,7 +67,7 @@ def check_shorter_period(dist: str, numbers: Numbers, draws: np.ndarray) -> None
     with np.errstate(all="ignore"):
         cov = numbers["cov"] if "cov" in numbers else numbers["std"] / mean
         largest = np.where((draws < 1) & (mean > 0), -np.pi / np.sqrt(6) / np.log(draws), np.inf)
-    rule = Requirement(
+    rule = NumberRule(
         "cov",
         lambda n: ~(n["cov"] > n["largest"]),
         "above {largest:.3f} its maximum over {draws:g} of the period has a mean below 0, which "
@@ -79,20 +79,20 @@ def check_shorter_period(dist: str, numbers: Numbers, draws: np.ndarray) -> None
 _mean = jax.jit(mean_from_characteristic, static_argnums=0)
 
 
-def _finite(key: str) -> Requirement:
+def _finite(key: str) -> NumberRule:
     complaint = "it must be a finite number."
     if key in COLUMNS:
         return row_by_row(key, lambda number, _: np.isfinite(number), complaint)
-    return Requirement(key, lambda numbers: np.isfinite(numbers[key]), complaint)
+    return NumberRule(key, lambda numbers: np.isfinite(numbers[key]), complaint)
 
 
-def _leaves_some(way: Parametrisation, key: str) -> Requirement:
+def _leaves_some(way: Parametrisation, key: str) -> NumberRule:
     def holds(numbers: Numbers) -> np.ndarray:
         with jax.enable_x64():
             u = np.asarray(_u_of_cut(way, numbers, numbers[key]))
         return u < FARTHEST if key == "lower" else u > -FARTHEST
 
-    return Requirement(key, holds, "it cuts off the whole distribution. Check its units.")
+    return NumberRule(key, holds, "it cuts off the whole distribution. Check its units.")
 
 
 @jax.jit(static_argnums=0)
@@ -100,7 +100,7 @@ def _u_of_cut(way: Parametrisation, numbers: Mapping[str, Array], cut: Array) ->
     return u_at(before_cuts(way, numbers), cut)
 
 
-def _require(arrays: Mapping[str, Any], *requirements: Requirement) -> None:
+def _require(arrays: Mapping[str, Any], *requirements: NumberRule) -> None:
     for requirement in requirements:
         if np.all(holds := requirement.holds(arrays)):
             continue

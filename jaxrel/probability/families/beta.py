@@ -10,9 +10,9 @@ from jax.nn import sigmoid
 from jaxrel.probability.family import (
     ORDERED,
     Marginal,
+    NumberRule,
     Numbers,
     Parametrisation,
-    Requirement,
     by_mean_and_std,
 )
 from jaxrel.probability.incomplete_beta import LARGEST_SHAPE, log_odds
@@ -44,17 +44,17 @@ def _larger_shape(n: Numbers) -> np.ndarray:
 
 _OF_MOMENTS = (
     ORDERED,
-    Requirement(
+    NumberRule(
         "mean",
         lambda n: (n["lower"] < n["mean"]) & (n["mean"] < n["upper"]),
         "it must lie between lower, {lower:g}, and upper, {upper:g}.",
     ),
-    Requirement(
+    NumberRule(
         "mean",
         lambda n: _larger_shape(n) > 0,
         "no distribution between {lower:g} and {upper:g} has so wide a spread around it.",
     ),
-    Requirement(
+    NumberRule(
         "mean",
         lambda n: _larger_shape(n) <= LARGEST_SHAPE,
         "the spread is so narrow that the bounds hardly matter. Take a normal or a gamma.",
@@ -62,9 +62,9 @@ _OF_MOMENTS = (
 )
 
 
-def _in_reach(key: str) -> Requirement:
+def _in_reach(key: str) -> NumberRule:
     complaint = f"it must be above 0 and at most {LARGEST_SHAPE}."
-    return Requirement(key, lambda n: (n[key] > 0) & (n[key] <= LARGEST_SHAPE), complaint)
+    return NumberRule(key, lambda n: (n[key] > 0) & (n[key] <= LARGEST_SHAPE), complaint)
 
 
 FAMILY = (

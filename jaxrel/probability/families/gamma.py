@@ -15,8 +15,8 @@ from jaxrel.probability.families import gamma_table
 from jaxrel.probability.families.gamma_table import COV_TERMS, LARGEST_COV, LARGEST_U, PIECES
 from jaxrel.probability.family import (
     Marginal,
+    NumberRule,
     Parametrisation,
-    Requirement,
     by_mean_and_cov,
     not_negative,
     positive,
@@ -52,7 +52,7 @@ def _w_from_u(u: Array, cov: Array, powers: Array) -> Array:
     return jnp.where((jnp.abs(u) <= LARGEST_U) & (cov <= LARGEST_COV + 1e-9), w, jnp.nan)
 
 
-_SHAPE_IN_REACH = Requirement(
+_SHAPE_IN_REACH = NumberRule(
     "shape", lambda n: n["shape"] >= LARGEST_COV**-2, f"it must be at least {LARGEST_COV**-2:g}."
 )
 

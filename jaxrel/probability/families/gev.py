@@ -9,8 +9,8 @@ from jax import Array
 from jaxrel.probability.extremes import standard_gumbel
 from jaxrel.probability.family import (
     Marginal,
+    NumberRule,
     Parametrisation,
-    Requirement,
     by_mean_and_std,
     not_negative,
 )
@@ -33,7 +33,7 @@ def bent(y: Array, shape: Array) -> Array:
     return y * expm1_over_x(shape * y)
 
 
-HAS_VARIANCE = Requirement(
+HAS_VARIANCE = NumberRule(
     "shape",
     lambda n: n["shape"] < 0.5,
     "the variance is infinite from 0.5 on. Give location, scale and shape instead.",

@@ -6,8 +6,8 @@ from jax.typing import ArrayLike
 
 from jaxrel.probability.family import (
     Marginal,
+    NumberRule,
     Parametrisation,
-    Requirement,
     by_mean_and_cov,
     by_mean_and_std,
     not_negative,
@@ -36,7 +36,7 @@ def from_native(log_mean: Array, spread: Array, shift: Array | float = 0.0) -> M
     return lambda u: shift + jnp.exp(log_mean + spread * u)
 
 
-_ABOVE_SHIFT = Requirement(
+_ABOVE_SHIFT = NumberRule(
     "mean", lambda n: n["mean"] > n["shift"], "it must be above the shift, {shift:g}."
 )
 

@@ -8,8 +8,8 @@ from jax import Array
 
 from jaxrel.probability.family import (
     Marginal,
+    NumberRule,
     Parametrisation,
-    Requirement,
     by_mean_and_std,
     not_negative,
 )
@@ -24,12 +24,12 @@ def from_moments(mean: Array, std: Array, dof: Array) -> Marginal:
     return from_native(mean, std * jnp.sqrt(1 - 2 / dof), dof)
 
 
-_IN_REACH = Requirement(
+_IN_REACH = NumberRule(
     "dof",
     lambda n: (n["dof"] > 0) & (n["dof"] <= 2 * LARGEST_SHAPE),
     f"it must be above 0 and at most {2 * LARGEST_SHAPE}. Beyond that, take a normal.",
 )
-_HAS_VARIANCE = Requirement(
+_HAS_VARIANCE = NumberRule(
     "dof",
     lambda n: n["dof"] > 2,
     "the variance is finite only above 2. Give location, scale and dof instead.",

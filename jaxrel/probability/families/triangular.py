@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrel.numerics.normal import log_cdf
-from jaxrel.probability.family import ORDERED, Marginal, Parametrisation, Requirement
+from jaxrel.probability.family import ORDERED, Marginal, NumberRule, Parametrisation
 
 
 def from_corners(lower: Array, mode: Array, upper: Array) -> Marginal:
@@ -20,7 +20,7 @@ def from_corners(lower: Array, mode: Array, upper: Array) -> Marginal:
     return from_nearer_bound
 
 
-_WITHIN = Requirement(
+_WITHIN = NumberRule(
     "mode",
     lambda n: (n["lower"] <= n["mode"]) & (n["mode"] <= n["upper"]),
     "it must lie between lower, {lower:g}, and upper, {upper:g}.",
