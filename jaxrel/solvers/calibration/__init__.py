@@ -1,1 +1,1 @@
-"""Calibration on optax: what a code implies, where classes end, and partial factors."""
+"""Calibration: what a code implies, where classes end, and partial factors."""
