@@ -31,7 +31,8 @@ class Estimate(NamedTuple):
 def deserves_retry(status: AnyArray) -> AnyArray:
     """Whether another attempt might do better. Where g is NaN, it could only overlook that."""
     deserves: AnyArray = (status != Status.OK) & (status != Status.UNDEFINED)
-    return deserves & (status != Status.BEYOND_TABLE)
+    deserves = deserves & (status != Status.BEYOND_TABLE)
+    return deserves
 
 
 def estimate(beta: Array, status: ArrayLike, error: ArrayLike = 0.0) -> Estimate:
