@@ -35,14 +35,14 @@ class _Spline(NamedTuple):
 
 def as_keys(frozen: Any) -> dict[str, Any]:
     """The `dist` and the numbers of a frozen distribution, as a study file can hold them."""
-    family: Any = getattr(frozen, "dist", None)
+    family = getattr(frozen, "dist", frozen)
     if hasattr(frozen, "pmf") and not hasattr(frozen, "pdf"):
         raise InputError("dist is discrete, but a variable must be continuous.")
     if isinstance(frozen, scipy.stats.rv_continuous) and frozen.numargs:
         raise InputError(f"dist lacks its shapes. Call it, as in {frozen.name}({frozen.shapes}).")
     if not hasattr(frozen, "cdf") or not (hasattr(frozen, "ppf") or hasattr(frozen, "icdf")):
         raise InputError('dist must be a name such as "normal", or a distribution of scipy.stats.')
-    if family is None or type(family) is not type(getattr(scipy.stats, str(family.name), None)):
+    if family is frozen or type(family) is not type(getattr(scipy.stats, str(family.name), None)):
         u, x = _sound_quantiles(frozen, np.linspace(-7, 7, 141))  # the user's own has no name
         return {"dist": "table", "values": x, "cumulative": scipy.special.ndtr(u)}
     shapes = re.findall(r"\w+", family.shapes or "")
