@@ -7,7 +7,7 @@ the minimum may be at a kink, where the slope has no root. `moving_minimum` adds
 
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -83,7 +83,8 @@ def settle_minimum(posed: Bounded, x: Array) -> ScalarMinimum:
     with_slope = partial(value_and_slope, lambda x: posed.function(x)[0])
 
     def newton(x: Array, _: None) -> tuple[Array, tuple[Array, Array, Array]]:
-        (value, rise), (_, curvature) = value_and_slope(with_slope, x)
+        (value, rise), slopes = value_and_slope(with_slope, x)
+        curvature = slopes[1]
         is_near = jnp.abs(rise) < _FLAT * curvature
         return jnp.where(is_near, x - rise / curvature, x), (value, rise, curvature)
 
@@ -134,4 +135,4 @@ def _followed(program: Opened, orders: tuple[Keys, ...], minimum: ScalarMinimum)
         last: tuple[Any, Array] = jax.tree.map(lambda each: each[-1], passes)
         return last
 
-    return reduce(with_jacobian, orders, solve)
+    return reduce(with_jacobian, orders, cast(Solve, solve))
