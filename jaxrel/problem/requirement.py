@@ -27,7 +27,7 @@ _AGEING = ("age", "load_trend", "loss_rate")
 
 
 @dataclass(frozen=True)
-class Requirement:
+class RequiredIndex:
     """One of an evaluator's indices must reach a level.
 
     Attributes:
@@ -70,7 +70,7 @@ class Requirement:
         return 256 if (are_few or self.analysis.thorough) and not self.evaluator.is_costly else 32
 
 
-def requirement_of(problem: Problem, life: ArrayLike = 1) -> Requirement:
+def requirement_of(problem: Problem, life: ArrayLike = 1) -> RequiredIndex:
     """For any of these lives."""
     if ANNUAL in problem.given and FOR_LIFE in problem.given:
         raise InputError(f"{ANNUAL} is for one year, and {FOR_LIFE} for the life. Give only one.")
@@ -79,11 +79,11 @@ def requirement_of(problem: Problem, life: ArrayLike = 1) -> Requirement:
     analysis, is_for_life = problem.analysis, FOR_LIFE in problem.given
     if ages(problem.given):
         if is_for_life:
-            return Requirement(analysis, LifeCycle(problem.ageing(life)), FOR_LIFE, index=1)
-        return Requirement(analysis, GoverningYear(problem.ageing(life)), ANNUAL)
+            return RequiredIndex(analysis, LifeCycle(problem.ageing(life)), FOR_LIFE, index=1)
+        return RequiredIndex(analysis, GoverningYear(problem.ageing(life)), ANNUAL)
     if not is_for_life:
-        return Requirement(analysis, analysis, ANNUAL, is_per_event=problem.counts_events)
-    return Requirement(analysis, lifetime_analysis(problem), FOR_LIFE)
+        return RequiredIndex(analysis, analysis, ANNUAL, is_per_event=problem.counts_events)
+    return RequiredIndex(analysis, lifetime_analysis(problem), FOR_LIFE)
 
 
 def lifetime_analysis(problem: Problem) -> Analysis:

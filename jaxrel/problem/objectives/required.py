@@ -15,7 +15,7 @@ from jaxrel.engine.grid import Execution, Grid
 from jaxrel.engine.least import least_design_map, slope_map
 from jaxrel.engine.maps import reliability_map
 from jaxrel.problem.problem import Objective, Problem
-from jaxrel.problem.requirement import ANNUAL, Requirement, ages, requirement_of
+from jaxrel.problem.requirement import ANNUAL, RequiredIndex, ages, requirement_of
 from jaxrel.problem.solving import error_name
 from jaxrel.problem.stage import Job, Stage, has_values, joint_status
 from jaxrel.problem.years import check_load
@@ -56,7 +56,7 @@ def _stage(problem: Problem) -> Stage:
     return Stage(reads, compute, names)
 
 
-def required_map(requirement: Requirement, grid: Grid, execution: Execution) -> Results:
+def required_map(requirement: RequiredIndex, grid: Grid, execution: Execution) -> Results:
     """The least `p` that meets it in every cell, and a `status`. At a jump that is NO_GRADIENT."""
     evaluator, reads = requirement.evaluator, requirement.level_parameters
     level = grid.fields[requirement.target]
@@ -68,7 +68,7 @@ def required_map(requirement: Requirement, grid: Grid, execution: Execution) -> 
     return least_design_map(evaluator, requirement.index, grid, "the level", steps, execution)
 
 
-def _gradients(requirement: Requirement, grid: Grid, status: np.ndarray, job: Job) -> Results:
+def _gradients(requirement: RequiredIndex, grid: Grid, status: np.ndarray, job: Job) -> Results:
     """By the implicit function theorem: β stays at its level. On the bound, p is p_min."""
     of_curve = tuple(name for name in job.gradients if name in requirement.evaluator.parameters)
     slopes = slope_map(
@@ -82,7 +82,7 @@ def _gradients(requirement: Requirement, grid: Grid, status: np.ndarray, job: Jo
     return rates
 
 
-def _level_and_rates(requirement: Requirement, fields: Fields) -> tuple[np.ndarray, Results]:
+def _level_and_rates(requirement: RequiredIndex, fields: Fields) -> tuple[np.ndarray, Results]:
     if not requirement.is_per_event:
         return fields[requirement.target], {requirement.target: np.ones(())}
     with jax.enable_x64():
@@ -91,7 +91,7 @@ def _level_and_rates(requirement: Requirement, fields: Fields) -> tuple[np.ndarr
 
 
 @compiled("requirement")
-def _differentiated(requirement: Requirement, fields: Fields) -> tuple[Array, dict[str, Array]]:
+def _differentiated(requirement: RequiredIndex, fields: Fields) -> tuple[Array, dict[str, Array]]:
     cells = dict(zip(fields, jnp.broadcast_arrays(*fields.values()), strict=True))
     level, backward = jax.vjp(requirement.level, cells)
     return level, backward(jnp.ones_like(level))[0]

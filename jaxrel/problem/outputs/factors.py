@@ -18,7 +18,7 @@ from jaxrel.errors import InputError
 from jaxrel.formulas import Values
 from jaxrel.problem.objectives.required import required_map
 from jaxrel.problem.problem import Output, Problem
-from jaxrel.problem.requirement import Requirement, requirement_of
+from jaxrel.problem.requirement import RequiredIndex, requirement_of
 from jaxrel.problem.stage import Job, Stage, has_values, joint_status
 from jaxrel.reliability.analysis import Analysis
 from jaxrel.reliability.characteristic import characteristic_value, declares_characteristic
@@ -80,7 +80,7 @@ def _stage(problem: Problem) -> Stage:
     return Stage((), compute, [*of_variables, *of_cases, *of_loads])
 
 
-def _checked(problem: Problem, requirement: Requirement) -> Analysis:
+def _checked(problem: Problem, requirement: RequiredIndex) -> Analysis:
     """The analysis for the period of the target."""
     if not isinstance(requirement.evaluator, Analysis):
         raise InputError(

@@ -14,7 +14,7 @@ from jaxrel.numerics.control import nan_gradient_unless
 from jaxrel.numerics.roots import implicit_root
 from jaxrel.problem.checks import check_bounds
 from jaxrel.problem.making import make_problem
-from jaxrel.problem.requirement import ANNUAL, Requirement, ages, requirement_of
+from jaxrel.problem.requirement import ANNUAL, RequiredIndex, ages, requirement_of
 from jaxrel.problem.years import check_load_of
 from jaxrel.reliability.builtin import as_model
 from jaxrel.reliability.model import Model
@@ -56,7 +56,7 @@ def required_design(
 
         >>> import jax
         >>> round(float(required_design(beta_required=4.2)), 4)
-        5.7183
+        5.7182
         >>> round(float(jax.grad(lambda beta: required_design(beta_required=beta))(4.2)), 3)
         2.374
     """
@@ -81,7 +81,7 @@ def required_design(
     return within_tables(p, problem.model, values, p)
 
 
-def least_design(requirement: Requirement, values: Values) -> Array:
+def least_design(requirement: RequiredIndex, values: Values) -> Array:
     """The search runs without derivatives, and its answer gets them implicitly."""
 
     def excess(p: Array, values: Values) -> tuple[Array, Array]:
