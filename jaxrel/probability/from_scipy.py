@@ -42,7 +42,8 @@ def as_keys(frozen: Any) -> dict[str, Any]:
         raise InputError(f"dist lacks its shapes. Call it, as in {frozen.name}({frozen.shapes}).")
     if not hasattr(frozen, "cdf") or not (hasattr(frozen, "ppf") or hasattr(frozen, "icdf")):
         raise InputError('dist must be a name such as "normal", or a distribution of scipy.stats.')
-    if family is frozen or type(family) is not type(getattr(scipy.stats, str(family.name), None)):
+    is_named = type(family) in map(type, vars(scipy.stats).values())
+    if family is frozen or not is_named:
         u, x = _sound_quantiles(frozen, np.linspace(-7, 7, 141))  # the user's own has no name
         return {"dist": "table", "values": x, "cumulative": scipy.special.ndtr(u)}
     shapes = re.findall(r"\w+", family.shapes or "")
