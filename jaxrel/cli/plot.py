@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _KINDS = (
-    "`curves`, `map`, `classes` (the optimum by target class) or `gradients` (what moves it most)."
+    "`curves`, `map`, `classes` (the optimum by target class), `gradients` (what moves it most) "
+    "or `sobol` (the ranking of uncertain inputs)."
 )
 
 

@@ -61,8 +61,9 @@ class Accessor:
 
         Args:
             variable: What to draw. By default the result's main reliability index.
-            kind: "curves", "map", "classes" (the optimum by the tabled target that it meets) or
-                "gradients" (the parameters that move β most).
+            kind: "curves", "map", "classes" (the optimum by the tabled target that it meets),
+                "gradients" (the parameters that move β most) or "sobol" (the uncertain inputs
+                by their share of its variance).
             x: The axis or column that runs across.
             y: The upright axis of a map.
             hue: The axis or column that has a curve for each value.

@@ -11,9 +11,10 @@ from scipy.special import ndtr
 
 from jaxrel.reports.plotting import labels, scales
 from jaxrel.reports.plotting.columns import count_distinct, dim_of, is_grid_axis, is_numeric
-from jaxrel.reports.plotting.marks import Legend, mark_cells, say_empty, status_label, statuses
+from jaxrel.reports.plotting.marks import Legend, mark_cells, note_status, say_empty, statuses
 from jaxrel.reports.plotting.request import gradients_of
-from jaxrel.reports.plotting.style import BLUE, COLOURS, INK, ORANGE, RED, add_grid, ordered_colours
+from jaxrel.reports.plotting.style import BLUE, COLOURS, INK, ORANGE, add_grid, ordered_colours
+from jaxrel.reports.plotting.uncertain import draw_band
 from jaxrel.reports.plotting.view import Panel, View
 from jaxrel.status import Status
 
@@ -41,6 +42,7 @@ def draw_curves(view: View, panels: list[Panel]) -> Legend:
             line = _draw_curve(ax, view, x, drawable, shape)
             line.set(color=colour, label=label)
             curves |= {label: line} if label else {}
+            marks |= draw_band(ax, curve, view.variable, line)
             status = statuses(curve, curve[view.variable])
             marks |= mark_cells(ax, x, drawable, status)
             is_off = np.isnan(drawable) & ~np.isnan(y) & (status == Status.OK)
@@ -129,7 +131,7 @@ def draw_values(view: View, panels: list[Panel]) -> Legend:
         ax.set_yticks(range(len(names)), symbols)
         ax.set_ylim(len(names) - 0.4, -0.8)
         ax.margins(x=0.2)
-        _note_status(ax, data)
+        note_status(ax, data)
         if flags or not np.isfinite(values).any():
             ax.set_xticks([])
             continue
@@ -164,10 +166,5 @@ def draw_gradients(view: View, panels: list[Panel]) -> Legend:
         ax.set_xlim(-reach, reach)
         meaning = f": change of {index} per unit of ln θ" if len(panels) == 1 else ""
         ax.set_xlabel(labels.with_period(f"θ · ∂{index}/∂θ{meaning}", data[view.variable]))
-        _note_status(ax, data)
+        note_status(ax, data)
     return {}
-
-
-def _note_status(ax: Axes, data: xr.Dataset) -> None:
-    if "status" in data and (status := Status(data["status"].item())) is not Status.OK:
-        ax.text(0.98, 0.04, status_label(status), transform=ax.transAxes, ha="right", color=RED)

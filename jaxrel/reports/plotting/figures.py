@@ -19,6 +19,7 @@ from jaxrel.reports.plotting.maps import draw_classes, draw_map
 from jaxrel.reports.plotting.marks import thin_marks
 from jaxrel.reports.plotting.request import FigureRequest
 from jaxrel.reports.plotting.style import GREY, add_legend, figure_of, new_figure, styled
+from jaxrel.reports.plotting.uncertain import draw_sobol
 from jaxrel.reports.plotting.view import Panel, View, choose_view
 from jaxrel.standards.periods import with_periods
 
@@ -27,6 +28,7 @@ _DRAW = {
     "map": draw_map,
     "classes": draw_classes,
     "gradients": draw_gradients,
+    "sobol": draw_sobol,
 }
 _CHARACTERS_PER_INCH = 13
 # Without a date, so that the same figure gives the same file.
@@ -89,7 +91,7 @@ def _new_panels(view: View) -> list[Panel]:
     if len(facets) > 1:
         figure = new_figure(margin + 2.9 * columns, 1.1 + 2.5 * rows)
     else:
-        figure = new_figure(margin + 5, 4.8 if view.roles or view.kind == "gradients" else 3.2)
+        figure = new_figure(margin + 5, 4.8 if view.roles or view.kind != "curves" else 3.2)
 
     panels: list[Panel] = []
     for place, (name, data) in enumerate(facets):

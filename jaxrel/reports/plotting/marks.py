@@ -68,3 +68,8 @@ def say_empty(ax: Axes) -> None:
     box = {"facecolor": "white", "edgecolor": GREY, "boxstyle": "round"}
     message = "no cell has a value"
     ax.text(0.5, 0.5, message, transform=ax.transAxes, ha="center", color=GREY, bbox=box, zorder=5)
+
+
+def note_status(ax: Axes, data: xr.Dataset) -> None:
+    if "status" in data and (status := Status(data["status"].item())) is not Status.OK:
+        ax.text(0.98, 0.04, status_label(status), transform=ax.transAxes, ha="right", color=RED)

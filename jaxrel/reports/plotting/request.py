@@ -28,6 +28,7 @@ _ROLES = {
     "map": ("x", "y", "col", "row"),
     "classes": ("x", "y", "col", "row"),
     "gradients": ("col", "row"),
+    "sobol": ("col", "row"),
 }
 
 
@@ -58,6 +59,20 @@ def gradients_of(result: xr.Dataset) -> dict[str, str]:
     return {match[1]: match[0] for match in found if match}
 
 
+def uncertain_inputs(result: xr.Dataset) -> list[str]:
+    found = (re.fullmatch(r"sobol_total_(\w+)", str(name)) for name in result.data_vars)
+    names = [match[1] for match in found if match]
+    return [k for k in names if not (k.endswith("_error") and k.removesuffix("_error") in names)]
+
+
+def band_of(variable: str) -> list[str]:
+    """What is drawn with the mean of an optimum: the ends of its band, and then further lines."""
+    if not variable.endswith("_opt_mean"):
+        return []
+    ends = [variable.removesuffix("mean") + end for end in ("q05", "q95")]
+    return ends + ["beta_robust"] * (variable == "beta_opt_mean")
+
+
 def complete(request: FigureRequest, result: xr.Dataset) -> FigureRequest:
     """Fill in the variable, the kind and the axes. `result` is already sliced by `request.at`."""
     named = {role: _axis(result, role, name) for role, name in request.roles.items()}
@@ -80,7 +95,13 @@ def complete(request: FigureRequest, result: xr.Dataset) -> FigureRequest:
             f"{unused[0]} has no use with the kind {kind}, which takes {', '.join(_ROLES[kind])}."
         )
     request = replace(request, variable=variable, kind=kind)
-    choose = {"curves": _curves, "map": _map, "classes": _classes, "gradients": _gradients}[kind]
+    choose = {
+        "curves": _curves,
+        "map": _map,
+        "classes": _classes,
+        "gradients": _gradients,
+        "sobol": _sobol,
+    }[kind]
     request = choose(request, result, free)
     _check_apart(request, result)
     return request
@@ -106,6 +127,7 @@ def _variable(request: FigureRequest, result: xr.Dataset) -> str:
     if not names:
         raise InputError("the result has no variable to draw. Write one with `jaxrel run`.")
     preferred = ["beta_target", "beta_opt", *["beta_annual"] * ("year" in result.coords), "beta"]
+    preferred.insert(0, "beta_opt_mean")
     if result.attrs.get("objective") == "required":
         preferred.insert(0, "p_required")
     if "year" in request.roles.values() or list(result.dims) == ["year"]:
@@ -122,6 +144,8 @@ def _kind(request: FigureRequest, result: xr.Dataset, variable: str, free: list[
     is_open = not request.roles and not request.variable
     if request.hue or request.y:
         return "curves" if request.hue else "map"
+    if is_open and not free and uncertain_inputs(result):
+        return "sobol"
     if is_open and not free and gradients_of(result) and variable != "beta_target":
         return "gradients"
     has_classes = "cost_class" in result and variable == "beta_opt"
@@ -189,6 +213,16 @@ def _gradients(request: FigureRequest, result: xr.Dataset, free: list[str]) -> F
         )
     if request.variable not in ("beta_opt", "beta", "p_required"):
         raise InputError(f"there are no gradients of {request.variable}. Leave the variable out.")
+    return request
+
+
+def _sobol(request: FigureRequest, result: xr.Dataset, free: list[str]) -> FigureRequest:
+    if not uncertain_inputs(result):
+        raise InputError("the result has no Sobol indices. Run a study with [uncertain] inputs.")
+    if not str(request.variable).startswith(("beta_opt", "sobol_")):
+        raise InputError(
+            f"the Sobol indices are of beta_opt, not of {request.variable}. Leave the variable out."
+        )
     return request
 
 

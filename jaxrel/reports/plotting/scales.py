@@ -12,6 +12,7 @@ from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from jaxrel.numerics.spacing import is_log_spaced
 from jaxrel.quantities import describe
+from jaxrel.quantities.uncertain import is_over_samples
 from jaxrel.reports.plotting import labels
 from jaxrel.reports.plotting.columns import is_numeric
 from jaxrel.reports.plotting.request import MOST_NAMED_POINTS
@@ -21,7 +22,7 @@ _LN_10 = np.log(10)
 
 
 def is_index(name: str) -> bool:
-    return name.split("_")[0] == "beta"
+    return name.split("_")[0] == "beta" and not name.endswith(("_std", "_error"))
 
 
 def is_probability(name: str) -> bool:
@@ -99,7 +100,8 @@ def add_twin(ax: Axes, values: xr.DataArray, side: str) -> None:
     ticks: _ProbabilityTicks | _IndexTicks | _AnnualTicks
     ticks = _ProbabilityTicks() if is_index(name) else _IndexTicks()
     other = re.sub("^[a-z]+", "pf" if is_index(name) else "beta", name)
-    label = labels.symbol(other if describe(other).tex else other.split("_")[0])
+    has_own_symbol = describe(other).tex and not is_over_samples(name)  # Φ(−E[β]) is not E[Pf]
+    label = labels.symbol(other if has_own_symbol else other.split("_")[0])
     if is_per_event(values) and (rates := np.unique(values.coords.get("load_rate", []))).size == 1:
         ticks, label = _AnnualTicks(rates[0], is_index(name)), f"annual {labels.symbol('beta')}"
     twin.set_gid("twin")

@@ -11,8 +11,15 @@ from matplotlib.axes import Axes
 from jaxrel.errors import InputError
 from jaxrel.files.results.files import with_labels
 from jaxrel.quantities import describe
+from jaxrel.quantities.uncertain import AT_MEDIANS, is_over_samples
 from jaxrel.reports.plotting import TOLERANCE, columns, labels
-from jaxrel.reports.plotting.request import MOST_CURVES, FigureRequest, complete, gradients_of
+from jaxrel.reports.plotting.request import (
+    MOST_CURVES,
+    FigureRequest,
+    band_of,
+    complete,
+    gradients_of,
+)
 from jaxrel.standards.periods import ANNUAL_NAMES
 
 # The most values of an axis that are drawn: by default, and if the user listed them in `at`.
@@ -83,6 +90,8 @@ class View:
             for name, value in self.data.coords.items()
             if not value.ndim and name not in (*self.held, "case") and not _is_default(value)
         ]
+        if is_over_samples(self.variable):
+            fixed = [name for name in fixed if AT_MEDIANS not in self.data[name].attrs]
         stated = [*self.held, *fixed[: max(0, _MOST_STATED - len(self.held))]]
         items = [labels.condition(self.data[name]) for name in stated]
         for name, size in self.thinned.items():
@@ -136,9 +145,11 @@ def choose_view(result: xr.Dataset, request: FigureRequest) -> View:
 
 
 def _needed(result: xr.Dataset, variable: str, request: FigureRequest, kind: str) -> list[str]:
-    names = [variable, "status"]
+    names = [variable, "status", *band_of(variable)]
     if kind == "gradients":
         names += gradients_of(result).values()
+    elif kind == "sobol":
+        names += [str(name) for name in result.data_vars if str(name).startswith("sobol_")]
     elif "year" in result[variable].dims:
         names += ["repair_probability", "beta_required"]
     elif not result[variable].dims and not request.variable:

@@ -1,0 +1,55 @@
+"""What the uncertain inputs move, and whether all of that stays within its range."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from jaxrel.engine.blocks import Fields
+from jaxrel.errors import InputError
+from jaxrel.problem.checks import check_bounds, check_model, evaluated
+from jaxrel.problem.loads import check_process_numbers
+from jaxrel.problem.problem import Problem
+from jaxrel.problem.stage import Stage
+from jaxrel.quantities import describe
+from jaxrel.solvers.grid.uncertain.points import FARTHEST
+from jaxrel.study.given import Given
+from jaxrel.study.uncertain import moved_by, score_of
+
+
+def at_scores(used: Mapping[str, Given], fields: Fields, scores: Fields) -> dict[str, np.ndarray]:
+    """All parameters at the scores of some inputs, whose dimensions come after the grid's."""
+    added = (1,) * next(iter(scores.values())).ndim
+    found = {name: field.reshape(field.shape + added) for name, field in fields.items()}
+    of_grid = (1,) * next(iter(fields.values())).ndim
+    known = {score_of(name): u.reshape(of_grid + u.shape) for name, u in scores.items()}
+    for name, derived in moved_by(used, list(scores)).items():
+        found[name] = evaluated(derived, found | known)
+        allowed = describe(name).range
+        if (outside := found[name][allowed.excludes(found[name])]).size:
+            kind = "finite" if allowed.lowest == -np.inf else str(allowed)
+            raise InputError(f"{name} reaches {outside[0]:.3g}, but it must be {kind}.")
+    return found
+
+
+def check_range(
+    problem: Problem, first: Stage, used: Mapping[str, Given], fields: Fields, name: str
+) -> None:
+    """Refuse an input that is wrong in its tails, as a parameter with such a value would be."""
+    try:
+        ends = at_scores(used, fields, {name: np.array([-FARTHEST, FARTHEST])})
+        check_samples(problem, first, ends)
+    except InputError as error:
+        raise InputError(
+            f"uncertain.{name} leaves the range that it may take: {error} Cut it off with lower or "
+            'upper, or take a distribution that stays within, such as "lognormal" or "uniform".'
+        ) from None
+
+
+def check_samples(problem: Problem, first: Stage, fields: Fields) -> None:
+    if "p_min" in fields:
+        check_bounds(fields)
+    for design in problem.extreme_designs(fields):
+        values = {**fields, **design}
+        check_model(problem.model, values)
+        check_process_numbers(problem.model, values)
+        first.check(values)
