@@ -15,6 +15,7 @@ from jaxtyping import Float, Int
 
 from jaxrel.numerics import normal
 from jaxrel.numerics.directions import scattered
+from jaxrel.numerics.frames import basis_across, principal_axes
 from jaxrel.numerics.logarithm import log
 from jaxrel.numerics.vector import total
 from jaxrel.reliability.dependence import non_monotone_variables
@@ -24,7 +25,7 @@ from jaxrel.reliability.design_points.search import (
     lengths,
     shoulders,
 )
-from jaxrel.reliability.methods.exact.lines import Lines, basis_across, principal_axes
+from jaxrel.reliability.methods.exact.lines import Lines
 from jaxrel.reliability.methods.sorm import paraboloid
 from jaxrel.reliability.space import LimitState
 from jaxrel.reliability.system import MOST_COMPONENTS, system_of

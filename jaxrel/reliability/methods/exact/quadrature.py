@@ -16,6 +16,7 @@ from jax import Array, lax
 from jaxrel.formulas import Values
 from jaxrel.numerics import normal
 from jaxrel.numerics.control import nan_gradient_unless
+from jaxrel.numerics.frames import basis_across, principal_axes
 from jaxrel.numerics.quadrature import SOBOL_CHUNK, SOBOL_COPIES, CheckedRule, sobol
 from jaxrel.reliability.design_points.locate import Effort, Located
 from jaxrel.reliability.evaluator import FINEST_NOISE, Estimate, estimate, ok_if
@@ -24,10 +25,8 @@ from jaxrel.reliability.methods.exact.lines import (
     Failure,
     Lines,
     Margins,
-    basis_across,
     beyond_one_crossing,
     over_all_crossings,
-    principal_axes,
 )
 from jaxrel.reliability.methods.exact.mixture import Mixture, is_partly_monotone, mixture_around
 from jaxrel.reliability.methods.sorm import paraboloid
