@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxrel.numerics.frames import basis_across
 from jaxrel.numerics.quadrature import CheckedRule, product_rule
-from jaxrel.reliability.methods.exact.lines import basis_across
 from jaxrel.reliability.model import Model, random_variables
 from jaxrel.reliability.space import LimitState
 
