@@ -30,8 +30,8 @@ class Estimate(NamedTuple):
 
 def deserves_retry(status: AnyArray) -> AnyArray:
     """Whether another attempt might do better. Where g is NaN, it could only overlook that."""
-    deserves: AnyArray = (status != Status.OK) & (status != Status.UNDEFINED)
-    deserves = deserves & (status != Status.BEYOND_TABLE)
+    is_final = (status == Status.OK) | (status == Status.UNDEFINED)
+    deserves: AnyArray = ~is_final & (status != Status.BEYOND_TABLE)
     return deserves
 
 
