@@ -15,6 +15,7 @@ GROUPS = (
     "life_cycle",
     "calibration",
     "factors",
+    "uncertain",
     "large",
     "first_answer",
 )

@@ -47,7 +47,7 @@ def find_root(
     excess: Callable[[np.ndarray, np.ndarray], np.ndarray],
     lower: np.ndarray,
     upper: np.ndarray,
-    tolerance: float,
+    tolerance: float | np.ndarray,
 ) -> Results:
     """The `p` at which a rising `excess(cells, p)` is 0, between the bounds.
 

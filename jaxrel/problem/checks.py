@@ -36,7 +36,7 @@ def check_model(model: Model, fields: Fields) -> None:
         return
     for name, variable in model.variables:
         with located(f"model.variables.{name}"):
-            _check_variable(name, variable, fields)
+            check_variable(name, variable, fields)
     with located("model.limit_state"):
         _check_fractiles(model.limit_state, fields)
         check_traceable(model.limit_state)
@@ -44,7 +44,7 @@ def check_model(model: Model, fields: Fields) -> None:
         _check_correlation(model, fields)
 
 
-def _check_variable(name: str, variable: Variable, fields: Fields) -> None:
+def check_variable(name: str, variable: Variable, fields: Fields) -> None:
     numbers = {key: _over(number, fields) for key, number in variable.numbers}
     check_numbers(variable.dist, numbers)
     if variable.dist == "hazard" and {"renews", "present"} & dict(variable.in_time).keys():

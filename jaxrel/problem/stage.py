@@ -35,6 +35,7 @@ class Stage:
         defaults: Of what it reads. They come before the defaults in `quantities`.
         check: Refuses, before the run, what is wrong with several parameters together.
         evaluators: Those that it is sure to run. They compile while the stages before it do.
+        effort: How many cases it solves for each cell.
     """
 
     reads: tuple[str, ...]
@@ -44,6 +45,7 @@ class Stage:
     defaults: Mapping[str, float | str] = field(default_factory=dict)
     check: Callable[[Fields], None] = lambda fields: None
     evaluators: Sequence[HasAttempts] = ()
+    effort: int = 1
 
 
 def has_values(status: np.ndarray) -> np.ndarray:

@@ -5,13 +5,13 @@ Validation, help, file attributes, axis labels and the manual's tables all read 
 
 import re
 
-from jaxrel.quantities import life_safety, loads, parameters, required, results, time
+from jaxrel.quantities import life_safety, loads, parameters, required, results, time, uncertain
 from jaxrel.quantities.quantity import Quantity
 
 __all__ = ["PARAMETERS", "RESULTS", "Quantity", "describe"]
 
 PARAMETERS = parameters.PARAMETERS | life_safety.PARAMETERS | time.PARAMETERS | required.PARAMETERS
-RESULTS = results.RESULTS | life_safety.RESULTS | time.RESULTS | loads.RESULTS
+RESULTS = results.RESULTS | life_safety.RESULTS | time.RESULTS | loads.RESULTS | uncertain.RESULTS
 
 
 def describe(name: str) -> Quantity:
@@ -27,6 +27,10 @@ def describe(name: str) -> Quantity:
             f"derivative of the {top.meaning} with respect to {bottom.name}",
             {"1": "1", "year": "year-1", "year-1": "year"}.get(bottom.unit, ""),
         )
+    if match := uncertain.STATISTIC.fullmatch(name):
+        return uncertain.statistic_of(describe(match[1]), match[2])
+    if index := uncertain.sobol_index(name):
+        return index
     for pattern, meaning, unit in _PER_NAME:
         if match := re.fullmatch(pattern, name):
             return Quantity(name, name, "", meaning.format(*match.groups()), unit)

@@ -18,7 +18,7 @@ ONE_YEAR = "1 year"
 ANNUAL_NAMES = {name: f"{name}_annual" for name in ("beta", "beta_opt", "beta_acc", "beta_target")}
 
 _OF_THE_MODEL = re.compile(
-    r"d?(beta|pf)(_opt|_acc|_target|_form|_mean|_component_\d+|_turkstra|_leading_\w+)?(_start|_history|_d_\w+)?"
+    r"d?(beta|pf)(_opt|_acc|_target|_form|_mean|_robust|_opt_mean|_opt_q\d\d|_component_\d+|_turkstra|_leading_\w+)?(_start|_history|_d_\w+)?"
 )
 _FIXED = {
     r"(beta|pf)_life(_independent|_required|_turkstra|_leading_\w+)?": "the life",

@@ -7,14 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from jaxrel.errors import InputError
+from jaxrel.errors import InputError, located
 from jaxrel.formulas import Formula
-from jaxrel.problem.checks import check_bounds, evaluated
+from jaxrel.problem.checks import check_bounds, check_variable, evaluated
 from jaxrel.quantities import describe
 from jaxrel.quantities.quantity import Quantity
+from jaxrel.quantities.uncertain import AT_MEDIANS
 from jaxrel.study.given import Given
 from jaxrel.study.resolve import resolve
 from jaxrel.study.study import Study
+from jaxrel.study.uncertain import moved_by
 
 _LARGEST_DERIVED = 10**8  # cells of one derived parameter
 _MOST_AXES = 32  # of NumPy's broadcasting, and of HDF5
@@ -54,6 +56,8 @@ def lay_out(
             check_bounds(fields)
     for name in used:
         coordinates[name].attrs = declare(name).attributes
+    for name in moved_by(used, study.settings.uncertain or ()):
+        coordinates[name].attrs[AT_MEDIANS] = "at their medians"
     return Parameters(study, used, sizes, coordinates, fields)
 
 
@@ -113,8 +117,12 @@ def _fields(
             shape = [sizes[dim] for dim in dims]
             if math.prod(shape) > _LARGEST_DERIVED:
                 raise InputError(f"{name} is derived from too large a grid. Make it an axis.")
+            if entry.law:
+                with located(f"uncertain.{name}"):
+                    check_variable(name, entry.law, fields)
             values = evaluated(entry.value, fields).reshape(shape)
-            describe(name).check(values, f"{name} = {entry.written}")
+            place = f"the median of uncertain.{name}" if entry.law else f"{name} = {entry.written}"
+            describe(name).check(values, place)
             coordinates[name] = xr.Variable(dims, values)
         fields[name] = coordinates[name].set_dims(list(sizes)).values
     return fields

@@ -12,6 +12,7 @@ from jaxrel.errors import InputError, located
 from jaxrel.files.validation import Keys
 from jaxrel.formulas import Formula, formula
 from jaxrel.quantities import describe
+from jaxrel.reliability.variable import Variable
 
 # In a stored study, stands for values that are among the result's coordinates.
 STORED = {"stored": True}
@@ -28,6 +29,7 @@ class Given:
     value: xr.DataArray | Formula
     place: str
     written: Any
+    law: Variable | None = None  # of an uncertain input
 
     @property
     def is_axis(self) -> bool:
@@ -58,11 +60,17 @@ class _Range(Keys):
         return values
 
 
-def given(name: str, value: object, place: str) -> Given:
+def check_name(name: object, place: str) -> None:
     if not (isinstance(name, str) and name.isidentifier()):
         raise InputError(
             f"{place}: a parameter's name has letters, digits and _ only, as in c1_c0."
         )
+
+
+def given(name: str, value: object, place: str) -> Given:
+    check_name(name, place)
+    if isinstance(value, Variable) or hasattr(value, "ppf") or _has_dist(value):
+        raise InputError(f"{place} is a distribution. Put it under uncertain.")
     if isinstance(value, str) or callable(value):
         with located(place):
             parsed = formula(value)
@@ -80,6 +88,10 @@ def given(name: str, value: object, place: str) -> Given:
         written = array.values.tolist() if array.size <= _LONGEST_WRITTEN else STORED
     describe(name).check(array.values, place)
     return Given(array, place, written)
+
+
+def _has_dist(value: object) -> bool:
+    return isinstance(value, Mapping) and "dist" in value
 
 
 def _numbers(value: Any, place: str) -> np.ndarray:

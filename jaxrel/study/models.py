@@ -29,7 +29,8 @@ def read_model(written: Any, folder: Path = Path(), *, has_cases: bool = True) -
         return as_model(written)
     table = _ModelTable.read(written, "model")
     variables = {
-        name: _variable(name, entry, folder, has_cases) for name, entry in table.variables.items()
+        name: read_variable(f"model.variables.{name}", entry, folder, has_cases)
+        for name, entry in table.variables.items()
     }
     try:
         return Model(table.limit_state, variables, table.correlation)
@@ -37,8 +38,7 @@ def read_model(written: Any, folder: Path = Path(), *, has_cases: bool = True) -
         raise InputError(f"model.{error}") from None
 
 
-def _variable(name: str, entry: object, folder: Path, has_cases: bool) -> Variable:
-    place = f"model.variables.{name}"
+def read_variable(place: str, entry: object, folder: Path, has_cases: bool) -> Variable:
     if not isinstance(entry, Mapping) or not isinstance(entry.get("like", entry.get("dist")), str):
         raise InputError(
             f'{place} needs a dist, as in {{ dist = "normal", mean = 1, std = 0.1 }}, or a model '

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import tomli_w
@@ -25,6 +25,7 @@ from jaxrel.study.country import country_parameters, split_country
 from jaxrel.study.given import Given, given
 from jaxrel.study.models import read_model, with_fractiles, written_model
 from jaxrel.study.sources import Document
+from jaxrel.study.uncertain import check_not_set_too, split_uncertain, uncertain_parameters
 
 
 class Settings(Keys):
@@ -44,10 +45,13 @@ class Settings(Keys):
     precision: StrictFloat = Field(0.01, ge=1e-3, le=0.2)
     seed: StrictInt = Field(0, ge=0, lt=2**32)
     thorough: StrictBool = False
+    uncertain: dict[str, Any] | None = None
+    uncertain_samples: Literal[64, 128, 256, 512, 1024, 2048, 4096, 8192, 16384] = 256
 
 
 KEYS = ("model", *Settings.model_fields, "cases", "encoding", "country")
 
+_NOT_OF_THE_PROBLEM = ("title", "gradients", "uncertain", "uncertain_samples")
 _PYTHON = "python"
 
 
@@ -61,7 +65,7 @@ class Study:
 
     @cached_property
     def problem(self) -> Problem:
-        keys = {key: value for key, value in self.settings if key not in ("title", "gradients")}
+        keys = {key: value for key, value in self.settings if key not in _NOT_OF_THE_PROBLEM}
         given = {name: entry.written for name, entry in self.parameters.items()}
         with self.located():
             return make_problem(self.model, given, counts_events=self.has_load_rate, **keys)
@@ -78,6 +82,8 @@ class Study:
 
     def as_toml(self) -> str:
         keys = self.settings.model_dump(exclude_none=True)
+        if not self.settings.uncertain:
+            del keys["uncertain_samples"]
         keys["model"] = written_model(self.model)
         if country := {key: value for key, value in self.country.items() if key != "gamma_s"}:
             keys["country"] = country
@@ -108,6 +114,9 @@ def read_study(
     check_nesting(changes)
     with named_in_errors(document.name):
         country, changes = split_country(document, changes)
+        laws, new_laws, changes = split_uncertain(
+            document.keys.get("uncertain"), changes, document.folder
+        )
     keys = {k: value for k, value in document.keys.items() if k not in ("parameters", "country")}
     changes = _with_terms_gathered(changes, keys.get("extra_costs"))
     changed_keys = {key: value for key, value in changes.items() if key in KEYS}
@@ -120,19 +129,25 @@ def read_study(
     with named_in_errors(document.name):
         if not isinstance(written, Mapping):
             raise InputError("parameters must be a table: [parameters], and a line for each.")
-        written = {name: value for name, value in written.items() if name not in changed}
+        written = {k: value for k, value in written.items() if k not in {*changed, *new_laws}}
+        keys["uncertain"] = {name: law.written for name, law in laws.items()} or None
         _check_keys(keys, written)
         cases, encoding = keys.pop("cases", None), keys.pop("encoding", None)
         model = read_model(keys.pop("model", "lognormal"), folder, has_cases=cases is not None)
         settings = Settings.read(keys)
 
     # A change keeps its parameter's place among the axes.
-    parameters: dict[str, Any] = dict.fromkeys(document.keys.get("parameters", {}))
+    parameters: dict[str, Any] = dict.fromkeys(
+        name for name in document.keys.get("parameters", {}) if name not in new_laws
+    )
     parameters |= {
         **{k: given(k, value, f"{prefix}parameters.{k}") for k, value in written.items()},
         **{k: given(k, value, place.format(k)) for k, value in changed.items()},
     }
     parameters = with_fractiles(parameters, model)
+    with named_in_errors(document.name):
+        check_not_set_too(laws, parameters)
+    parameters |= uncertain_parameters(laws)
     if cases is not None:
         is_passed = changed_keys.get("cases") is not None
         with named_in_errors(document.name):
@@ -143,6 +158,8 @@ def read_study(
             raise InputError(
                 f"{columns[twice[0]].place} and {place.format(twice[0])} both set it. Drop one."
             )
+        with named_in_errors(document.name):
+            check_not_set_too(laws, columns)
         columns = {name: column for name, column in columns.items() if name not in changed}
         parameters = columns | {k: entry for k, entry in parameters.items() if k not in columns}
     if country:

@@ -3,12 +3,14 @@
 import math
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import filterfalse
 from typing import Any
 
 import scipy
 import xarray as xr
 
 from jaxrel.quantities import RESULTS, describe
+from jaxrel.quantities.uncertain import is_over_samples
 from jaxrel.standards import CodeTarget, periods
 from jaxrel.status import Status
 
@@ -52,6 +54,7 @@ def page(
         _levels(case, results),
         _costs(results),
         _codes(codes),
+        _over_samples(case, results),
         _others(case, results),
     ]
     return "\n\n".join("\n".join(lines) for lines in map(list, sections) if lines)
@@ -146,7 +149,7 @@ def _costs(results: PlainValues) -> Iterator[str]:
 def _terms(results: PlainValues) -> list[str]:
     """The objective's, and then the study's own."""
     own = (k for k in results if k.startswith("cost_") and k not in (*RESULTS, "cost_total"))
-    return [*(name for name in _TERMS if name in results), *own]
+    return [*(name for name in _TERMS if name in results), *filterfalse(is_over_samples, own)]
 
 
 def _share(part: float, total: float) -> str:
@@ -168,12 +171,26 @@ def _codes(codes: list[CodeTarget]) -> Iterator[str]:
         )
 
 
+def _over_samples(case: xr.Dataset, results: PlainValues) -> Iterator[str]:
+    def error(name: str) -> str:
+        return f"± {_number(results[key], '.1g')}" if (key := f"{name}_error") in results else ""
+
+    rows = [
+        (name, _number(value), error(name), case[name].long_name)
+        for name, value in results.items()
+        if is_over_samples(name) and not name.endswith("_error")
+    ]
+    if rows:
+        yield "Over the uncertain inputs. All else on this page is at their medians"
+        yield from _table(rows)
+
+
 def _others(case: xr.Dataset, results: PlainValues) -> Iterator[str]:
     shown = (*_SHOWN, *_terms(results)) if "beta_opt" in results else ("status",)
     rows = [
         (name, value if isinstance(value, str) else _number(value), case[name].long_name)
         for name, value in results.items()
-        if name not in shown and not isinstance(value, list)
+        if name not in shown and not isinstance(value, list) and not is_over_samples(name)
     ]
     if rows:
         yield "Further results" if "beta_opt" in results else "Results"

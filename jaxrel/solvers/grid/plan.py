@@ -19,6 +19,7 @@ from jaxrel.problem.outputs.turkstra import warn_of_turkstra
 from jaxrel.problem.problem import Problem, has_design
 from jaxrel.problem.stage import Job, Stage
 from jaxrel.solvers.grid.gradients import Gradients, plan_gradients
+from jaxrel.solvers.grid.uncertain.stage import uncertain_stages
 from jaxrel.study.axes import lay_out
 from jaxrel.study.study import Study
 
@@ -67,6 +68,8 @@ class Plan:
     @property
     def events_a_year(self) -> np.ndarray:
         """How many of the periods that `beta_opt` or `beta` is for make up a year."""
+        if self.problem.reports_per_event and "load_rate" in (self.study.settings.uncertain or ()):
+            return np.array(np.nan)
         return self.grid.fields["load_rate"] if self.problem.reports_per_event else np.ones(())
 
     @property
@@ -128,6 +131,7 @@ def make_plan(study: Study) -> Plan:
         if study.settings.gradients and not has_design(problem.objective):
             raise InputError("gradients are not available for this objective. Remove the key.")
         gradients = plan_gradients(study.settings.gradients, stages[0].reads, parameters.used)
+        stages += uncertain_stages(problem, parameters)
     if "method" not in study.settings.model_fields_set:
         warn_of_turkstra(problem)
     grid = Grid.of(fields)

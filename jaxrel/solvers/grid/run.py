@@ -44,6 +44,8 @@ def sweep(
     repair_cost_in_time: FormulaLike | None = None,
     failure_cost_in_time: FormulaLike | None = None,
     visit_years: Sequence[int] | None = None,
+    uncertain: Mapping[str, Any] | None = None,
+    uncertain_samples: int | None = None,
     precision: float | None = None,
     seed: int | None = None,
     thorough: bool | None = None,
@@ -80,8 +82,11 @@ def sweep(
         repair_cost_in_time: Of "life-cycle": what a repair costs, in `year` and `beta`.
         failure_cost_in_time: The same for a failure.
         visit_years: The years of the visits since construction, in place of `visit_interval`.
+        uncertain: Parameters as distributions: each a `Variable`, its keywords as a dict, or a
+            frozen one of `scipy.stats`. Adds the optimum's spread, `beta_robust` and Sobol indices.
+        uncertain_samples: How finely those are sampled: a power of 2 from 64, by default 256.
         precision: Of sampling: the coefficient of variation of Pf, by default 0.01.
-        seed: Of sampling.
+        seed: Of sampling, and of the points of uncertain inputs.
         thorough: Whether every design point gets the full search.
         title: For figures.
         output: A file to write. A .nc or .zarr is written tile by tile and opened lazily, and a
@@ -130,6 +135,8 @@ def run(
     repair_cost_in_time: FormulaLike | None = None,
     failure_cost_in_time: FormulaLike | None = None,
     visit_years: Sequence[int] | None = None,
+    uncertain: Mapping[str, Any] | None = None,
+    uncertain_samples: int | None = None,
     precision: float | None = None,
     seed: int | None = None,
     thorough: bool | None = None,

@@ -14,6 +14,8 @@ _SUMMARISED = (
     "p_required",
     "beta_opt",
     "beta_opt_annual",
+    "beta_opt_mean",
+    "beta_robust",
     "beta",
     "beta_annual",
     "beta_target",

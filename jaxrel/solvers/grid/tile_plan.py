@@ -16,6 +16,7 @@ _BATCHES_PER_CORE = 32  # of curves in a tile: seconds of work, which is what a 
 _MOST_TILES = 50_000  # unless memory calls for more
 _USUAL_BYTES = 40  # of a cell's results
 _SAMPLE_CELLS = 512
+_SAMPLES_AS_A_CELL = 32
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,9 @@ def plan_tiles(plan: Plan, execution: Execution, contents: Contents) -> TilePlan
 
     most_cells = execution.cells_per_block * max(1, cores() // 2)
     most_cells = max(1, most_cells * _USUAL_BYTES // max(_USUAL_BYTES, cell_bytes))
+    # A cell with many samples is that much more work, which a kill would lose.
+    effort = -(-max(stage.effort for stage in plan.stages) // _SAMPLES_AS_A_CELL)
+    most_cells = max(1, most_cells // effort)
     batches = _BATCHES_PER_CORE * cores() * len(execution.find_devices())
     most_curves = batches * plan.problem.evaluator().attempts[0].batch
     most_curves = max(most_curves, plan.curves // _MOST_TILES)
