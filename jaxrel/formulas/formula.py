@@ -1,12 +1,15 @@
 """One interface for numbers, expressions and Python functions."""
 
 import math
+import re
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Real
 from types import MappingProxyType
 from typing import Any, TypeAlias
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
@@ -14,7 +17,9 @@ from jax.typing import ArrayLike
 from jaxrel.errors import InputError
 from jaxrel.formulas.fractile import Fractile, fractiles_in
 from jaxrel.formulas.function import wrap
-from jaxrel.formulas.parser import parse
+from jaxrel.formulas.outside.black_box import BLACK_BOX
+from jaxrel.formulas.outside.response import RESPONSE_TABLE, ResponseTable, RunningOn
+from jaxrel.formulas.parser import functions_of, parse
 from jaxrel.formulas.terms import Constant, Term
 
 Values: TypeAlias = Mapping[str, ArrayLike]
@@ -48,6 +53,34 @@ class Formula:
     def fractiles(self) -> list[Fractile]:
         return list(fractiles_in(self._term))
 
+    @property
+    def is_python(self) -> bool:
+        """Whether it is a Python function, or an expression that may call one."""
+        return callable(self.source) or bool(functions_of(self.source))
+
+    @property
+    def calls_black_box(self) -> bool:
+        return BLACK_BOX in self._calls
+
+    @property
+    def calls_table(self) -> bool:
+        return RESPONSE_TABLE in self._calls
+
+    @cached_property
+    def _calls(self) -> set[str]:
+        """The names of the jitted functions in it, however deep they lie."""
+        if not self.is_python:
+            return set()
+        with jax.enable_x64():
+            traced = jax.make_jaxpr(lambda values: self(values))(dict.fromkeys(self.names, 1.0))
+        return set(re.findall(r"\bname=(\w+)", str(traced)))
+
+    def running_on(self) -> "Formula":
+        """With its tables running on beyond their edges, where they would be NaN."""
+        if isinstance(self._term, RunningOn) or not self.calls_table:
+            return self
+        return replace(self, _term=RunningOn((self._term,)))
+
     def __call__(self, values: Values) -> Array:
         known = {**self.defaults, **values}
         if missing := [name for name in self.names if name not in known]:
@@ -64,7 +97,11 @@ class Formula:
     def _identity(self) -> Hashable:
         if self.may_hold_tracer:
             return "only itself", id(self)
-        return (id(self.source), self._digest) if callable(self.source) else self.source
+        if not self.is_python:
+            return self.source
+        has_value = isinstance(self.source, str | ResponseTable)
+        source, functions = self.source if has_value else id(self.source), functions_of(self.source)
+        return source, self._digest, type(self._term), *functions.items()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Formula) and self._identity == other._identity
@@ -73,7 +110,7 @@ class Formula:
         return hash(self._identity)
 
     def __reduce__(self) -> tuple[Callable[[FormulaSource], "Formula"], tuple[FormulaSource]]:
-        return formula, (self.source,)
+        return _running_on if isinstance(self._term, RunningOn) else formula, (self.source,)
 
 
 FormulaLike: TypeAlias = FormulaSource | Formula
@@ -88,11 +125,16 @@ def formula(source: FormulaLike) -> Formula:
     if isinstance(source, Formula):
         return source
     if isinstance(source, str):
-        return Formula(source, parse(source), MappingProxyType({}))
+        may_hold_tracer = any(each.may_hold_tracer for each in functions_of(source).values())
+        return Formula(source, parse(source), MappingProxyType({}), None if may_hold_tracer else "")
     if callable(source):
         function, digest = wrap(source)
         return Formula(source, function, MappingProxyType(function.defaults), digest)
     return Formula(source, Constant(_finite_number(source)), MappingProxyType({}))
+
+
+def _running_on(source: FormulaSource) -> Formula:
+    return formula(source).running_on()
 
 
 def _finite_number(source: object) -> float:

@@ -1,12 +1,11 @@
-"""A user's Python function as a term, tried once so that its faults show before a sweep starts."""
+"""Trying a user's Python function once, so that its faults show before a sweep starts."""
 
 import hashlib
-import inspect
-import traceback
+import sys
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from contextlib import contextmanager, nullcontext
 from numbers import Real
-from types import ModuleType
+from types import FrameType
 from typing import Any
 
 import jax
@@ -16,86 +15,81 @@ from jax import Array, errors
 from jax.extend import core
 
 from jaxrel.errors import InputError
-from jaxrel.formulas.terms import Arrays
+from jaxrel.formulas.outside.black_box import BlackBox
+from jaxrel.formulas.outside.calls import line_in
+from jaxrel.formulas.signature import Function
 
-# A subclass comes before its base.
-_REMEDIES = {
-    errors.TracerBoolConversionError: (
-        "it decides in Python (if, while, and, or, min, max), which JAX cannot trace. "
-        "Use jnp.where(condition, a, b), jnp.minimum and jnp.maximum, from jax.numpy."
-    ),
-    errors.TracerArrayConversionError: (
-        "it calls NumPy or SciPy, which JAX cannot trace. "
-        "Use jax.numpy (jnp.exp for np.exp) or jax.scipy."
-    ),
-    errors.ConcretizationTypeError: (
-        "it needs a plain number, as float() and the math module do, which JAX cannot trace. "
-        "Drop float() and use jax.numpy (jnp.sqrt for math.sqrt)."
-    ),
-}
-
-
-@dataclass(frozen=True)
-class Function:
-    """`names` leaves out arguments whose default is not a number. Those keep their default."""
-
-    function: Callable[..., Any]
-    signature: inspect.Signature
-    names: tuple[str, ...]
-    defaults: dict[str, float]
-
-    def evaluate(self, values: Arrays, xp: ModuleType = jnp) -> Any:
-        if not self.names:
-            return self.of_scalars()
-        # It is only ever given scalars, or jnp.min(jnp.array([a, b])) would mix the cells.
-        return jnp.vectorize(self.of_scalars)(*(values[name] for name in self.names))
-
-    def of_scalars(self, *scalars: Array) -> Any:
-        bound = self.signature.bind_partial()
-        bound.arguments.update(zip(self.names, scalars, strict=True))
-        bound.apply_defaults()
-        return self.function(*bound.args, **bound.kwargs)
+# It decides in Python, calls NumPy or SciPy, or needs a plain number as the math module does.
+_NEEDS_NUMBERS = (errors.ConcretizationTypeError, errors.TracerArrayConversionError)
 
 
 def wrap(function: Callable[..., Any]) -> tuple[Function, str | None]:
-    """The term, and a digest of what it computes with the globals and tables that it has now."""
-    label = f"the function {getattr(function, '__name__', type(function).__name__)}"
-    signature = _signature(function, label)
-    given = {name: argument.default for name, argument in signature.parameters.items()}
-    defaults = {name: float(value) for name, value in given.items() if _is_number(value)}
-    names = tuple(name for name in given if name in defaults or given[name] is signature.empty)
-    wrapped = Function(function, signature, names, defaults)
-    return wrapped, _digest(_try_out(wrapped, label))
+    """The term, and a digest of what it computes with the globals and tables that it has now.
 
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
-
-
-def _signature(function: Callable[..., Any], label: str) -> inspect.Signature:
-    remedy = "Name each variable and parameter that it reads, as in lambda p, R, S: p * R - S."
+    What JAX cannot trace becomes a `BlackBox`.
+    """
+    wrapped = Function.of(function)
     try:
-        signature = inspect.signature(function)
-    except (TypeError, ValueError):
-        raise InputError(f"{label} does not tell the names of its arguments. {remedy}") from None
-    for argument in signature.parameters.values():
-        if argument.kind in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD):
-            raise InputError(f"{label} takes {argument}, which names nothing. {remedy}")
-    return signature
-
-
-def _try_out(wrapped: Function, label: str) -> core.ClosedJaxpr:
-    def checked(*scalars: Array) -> Any:
-        _check_result(result := wrapped.of_scalars(*scalars), label)
-        return result
-
-    try:
-        with jax.enable_x64():
-            return jax.make_jaxpr(checked)(*(1.0 for _ in wrapped.names))
+        return wrapped, _digest(_traced(wrapped))
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"{label}{_line(wrapped.function, error)}: {_cause(error)}") from error
+        _refuse_if_at_fault(wrapped, error)
+    wrapped = Function.of(BlackBox(function))
+    return wrapped, _digest(_traced(wrapped))
+
+
+def _traced(wrapped: Function) -> core.ClosedJaxpr:
+    def checked(*scalars: Array) -> Any:
+        is_own = str(getattr(wrapped.function, "__module__", "")).startswith("jaxrel.")
+        with nullcontext() if is_own else _raising_what_is_swallowed():
+            result = wrapped.of_scalars(*scalars)
+        _check_result(result, wrapped.label)
+        return result
+
+    with jax.enable_x64():
+        return jax.make_jaxpr(checked)(*(1.0 for _ in wrapped.names))
+
+
+@contextmanager
+def _raising_what_is_swallowed() -> Iterator[None]:
+    """`except Exception: return 0` around a solver would be traced as the constant 0."""
+    seen: list[Exception] = []
+
+    def in_frame(frame: FrameType, event: str, argument: Any) -> Any:
+        if event == "exception" and isinstance(argument[1], _NEEDS_NUMBERS):
+            seen.append(argument[1])
+        return in_frame
+
+    def on_call(frame: FrameType, event: str, argument: Any) -> Any:
+        is_jax = str(frame.f_globals.get("__name__")).startswith("jax.")  # it may catch its own
+        return None if is_jax else in_frame
+
+    before = sys.gettrace()
+    sys.settrace(on_call)
+    try:
+        yield
+    finally:
+        sys.settrace(before)
+        if seen:
+            raise seen[0]
+
+
+def _refuse_if_at_fault(wrapped: Function, in_tracing: Exception) -> None:
+    """It is, if it fails in the same way on plain numbers. Another failure may be due to those."""
+    if isinstance(in_tracing, _NEEDS_NUMBERS):
+        return
+    try:
+        with np.errstate(all="ignore"):
+            wrapped.of_scalars(*(np.float64(wrapped.defaults.get(k, 1)) for k in wrapped.names))
+    except Exception as error:
+        if isinstance(in_tracing, type(error)):
+            first_line = str(error).partition("\n")[0].rstrip(".")
+            raise InputError(
+                f"{wrapped.label}{line_in(wrapped.file, error)}: it raised "
+                f"{type(error).__name__}: {first_line}. "
+                "It must work on one float for each argument, which cannot be a count."
+            ) from error
 
 
 def _digest(traced: core.ClosedJaxpr) -> str | None:
@@ -131,21 +125,3 @@ def _check_result(result: object, label: str) -> None:
         f"{label} returns {found}, but it must return one real number. "
         "Several modes of failure are joined with jnp.minimum or jnp.maximum."
     )
-
-
-def _cause(error: Exception) -> str:
-    for kind, remedy in _REMEDIES.items():
-        if isinstance(error, kind) or isinstance(error.__cause__, kind):
-            return remedy
-    first_line = str(error).partition("\n")[0].rstrip(".")
-    return (
-        f"it raised {type(error).__name__}: {first_line}. "
-        "It must work with jax.numpy on one float for each argument, which cannot be a count."
-    )
-
-
-def _line(function: Callable[..., Any], error: Exception) -> str:
-    """The last line of the function's own file that ran."""
-    file = getattr(getattr(function, "__code__", None), "co_filename", None)
-    own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
-    return f", line {own[-1].lineno}" if own else ""

@@ -16,7 +16,11 @@ from jax import Array, lax
 from jax.extend import core
 
 from jaxrel.formulas.fractile import OPAQUE_CALL
+from jaxrel.formulas.outside.black_box import BLACK_BOX
+from jaxrel.formulas.outside.response import RESPONSE_TABLE
 from jaxrel.numerics import interval
+
+OUTSIDE = frozenset({BLACK_BOX, RESPONSE_TABLE})  # operations of which only values can be had
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +45,20 @@ class UnreadableError(Exception):
     """The function has a loop, a table or another step that is not a scalar operation."""
 
 
-def read(function: Callable[[dict[str, Array]], Any], names: Iterable[str]) -> Node:
-    """The graph of a function from named scalars to a scalar."""
+def read(
+    function: Callable[[dict[str, Array]], Any],
+    names: Iterable[str],
+    *,
+    allows_outside: bool = False,
+) -> Node:
+    """The graph of a function from named scalars to a scalar. Intervals cannot bound `OUTSIDE`."""
     names = sorted(names)  # the order in which JAX flattens a dict
     with jax.enable_x64():
         traced = jax.make_jaxpr(function)(dict.fromkeys(names, np.float64(1)))
         inputs = [np.array(Node("input", value=k, inputs=frozenset([k]))) for k in names]
         result: Node = _read(traced, inputs)[0].item()
+    if not allows_outside and any(node.operation in OUTSIDE for node in in_order(result)):
+        raise UnreadableError("a black box or a table of results")
     return result
 
 
@@ -112,9 +123,10 @@ def _read(traced: Any, arguments: Sequence[np.ndarray]) -> list[np.ndarray]:
 
 def _step(primitive: Any, params: dict[str, Any], operands: list[np.ndarray]) -> Sequence[Any]:
     name = primitive.name
-    if name in _CALLS and params.get("name") == OPAQUE_CALL and not any(x.ndim for x in operands):
+    is_opaque = name in _CALLS and params.get("name") in {OPAQUE_CALL, *OUTSIDE}
+    if is_opaque and not any(x.ndim for x in operands):
         whole = jnp.vectorize(lambda *scalars: primitive.bind(*scalars, **params)[0])
-        return [_node(OPAQUE_CALL, whole, *(operand.item() for operand in operands))]
+        return [_node(params["name"], whole, *(operand.item() for operand in operands))]
     if name in _CALLS:
         return _read(params.get("jaxpr") or params["call_jaxpr"], operands)
     if name in _ELEMENTWISE:

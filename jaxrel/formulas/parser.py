@@ -4,8 +4,9 @@ import ast
 import keyword
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from jaxrel.errors import InputError, suggestion
 from jaxrel.formulas import steps
 from jaxrel.formulas.fractile import Fractile, Law, OfVariables
 from jaxrel.formulas.terms import (
+    Call,
     Chain,
     Constant,
     Name,
@@ -68,6 +70,30 @@ _REWRITES = {
     "minimum": "min(a, b)",
     "maximum": "max(a, b)",
 }
+
+
+class Expression(str):
+    """Text that may call `functions` of the user's, which are formulas by name."""
+
+    functions: Mapping[str, Any]
+
+    def __new__(cls, text: str, functions: Mapping[str, Any] | None = None) -> "Expression":
+        self = super().__new__(cls, text)
+        self.functions = dict(functions or {})
+        for name in map(str, self.functions):
+            is_taken = name in (*_FUNCTIONS, *FAMILIES, "pi") or keyword.iskeyword(name)
+            if is_taken or not name.isidentifier():
+                raise InputError(f"a function cannot be named {name}. Rename it.")
+        return self
+
+
+def functions_of(source: object) -> Mapping[str, Any]:
+    return source.functions if isinstance(source, Expression) else {}
+
+
+def with_functions_of(source: object, text: str) -> str:
+    """Other text that may call the same functions."""
+    return Expression(text, functions) if (functions := functions_of(source)) else text
 
 
 def parse(text: str) -> Term:
@@ -148,7 +174,7 @@ class _Parser:
     def _folded(self, node: ast.expr, term: Term) -> Term:
         operands = getattr(term, "operands", ())
         is_number = all(isinstance(operand, Constant) for operand in operands)
-        if isinstance(term, Name | Fractile | OfVariables) or not is_number:
+        if isinstance(term, Name | Fractile | OfVariables | Call) or not is_number:
             return term
         with np.errstate(all="ignore"):
             value = float(term.evaluate({}, np))
@@ -220,8 +246,13 @@ class _Parser:
         elif name == "where":
             term = Where(arguments)
             fits, takes = count == 3, "3 arguments (condition, if true, if false)"
+        elif own := functions_of(self.text).get(name):
+            term = Call(arguments, own, own.names[:count])
+            fits = count <= len(own.names) and set(own.names[count:]) <= set(own.defaults)
+            takes = f"{len(own.names)} ({', '.join(own.names)})"
         else:
-            raise self._refusal(node, f"{name} is not a function. {_function_remedy(name)}")
+            remedy = _function_remedy(name, (*_FUNCTIONS, *functions_of(self.text)))
+            raise self._refusal(node, f"{name} is not a function. {remedy}")
         if not fits:
             raise self._refusal(node, f"{name} takes {takes}, not {count}.")
         return term
@@ -272,12 +303,12 @@ def _power(base: Term, exponent: Term) -> Term:
     return Chain((base, exponent), ("power",))
 
 
-def _function_remedy(name: str) -> str:
+def _function_remedy(name: str, functions: tuple[str, ...]) -> str:
     if name.lower() in _REWRITES:
         return f"Write {_REWRITES[name.lower()]}."
-    if name.lower() in _FUNCTIONS:
-        return suggestion(name, _FUNCTIONS)
-    return f"For a product write {name} * (...). The functions are {', '.join(_FUNCTIONS)}."
+    if name.lower() in map(str.lower, functions):
+        return suggestion(name, functions)
+    return f"For a product write {name} * (...). The functions are {', '.join(functions)}."
 
 
 def _syntax_complaint(message: str) -> str:

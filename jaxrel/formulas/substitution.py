@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from jaxrel.formulas.formula import Formula, FormulaLike, formula
+from jaxrel.formulas.parser import with_functions_of
 from jaxrel.formulas.steps import has_steps
 
 NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")  # not the e of 1e5 or of 1.e5
@@ -21,14 +22,14 @@ def substituted(outer: FormulaLike, parts: Mapping[str, FormulaLike]) -> Formula
     inner = {name: formula(parts[name]) for name in outer.names if name in parts}
     if not inner:
         return outer
-    sources = [part.source for part in inner.values()]
-    is_text = not any(callable(each) or has_steps(str(each)) for each in sources)
+    is_text = not any(part.is_python or has_steps(str(part.source)) for part in inner.values())
     if not (is_text and isinstance(outer.source, str)):
         return formula(_as_function(outer, inner))
     if outer.source.strip() in inner:
         return inner[outer.source.strip()]
     texts = {name: _as_operand(str(part.source).strip()) for name, part in inner.items()}
-    return formula(NAME.sub(lambda name: texts.get(name[0], name[0]), outer.source))
+    text = NAME.sub(lambda name: texts.get(name[0], name[0]), outer.source)
+    return formula(with_functions_of(outer.source, text))
 
 
 def _as_operand(text: str) -> str:

@@ -1,6 +1,6 @@
 """The parts of a parsed expression, and how each is computed."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -113,6 +113,18 @@ class Where(Compound):
             if_true.evaluate(_frozen_unless(holds, if_true.names, values), xp),
             if_false.evaluate(_frozen_unless(~holds, if_false.names, values), xp),
         )
+
+
+@dataclass(frozen=True)
+class Call(Compound):
+    """Of a function of the user's. The operands are its first arguments, which have these names."""
+
+    function: Callable[[Arrays], Array]
+    arguments: tuple[str, ...]
+
+    def evaluate(self, values: Arrays, xp: ModuleType = jnp) -> Any:
+        given = self._evaluate_operands(values, xp)
+        return self.function(dict(zip(self.arguments, given, strict=True)))
 
 
 @dataclass(frozen=True)

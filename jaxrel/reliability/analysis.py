@@ -116,7 +116,9 @@ class Analysis:
 
     @property
     def is_costly(self) -> bool:
-        return self.integrates_process or self.method.is_costly(self.of_case.model)
+        if self.integrates_process or self.model.limit_state.calls_black_box:
+            return True
+        return self.method.is_costly(self.of_case.model)
 
     @property
     def pilot(self) -> HasAttempts | None:

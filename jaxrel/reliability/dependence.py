@@ -53,6 +53,14 @@ def is_linear_in(model: Model, names: tuple[str, ...]) -> bool:
     return all(use is _Use.LINEAR for use in uses.values())
 
 
+@cache
+def is_opaque(model: Model) -> bool:
+    """Whether a variable enters a black box or a table, so that g's slopes cannot be bounded."""
+    result, random = graph_of(model), set(random_variables(model))
+    nodes = graph.in_order(result) if result else []
+    return any(node.operation in graph.OUTSIDE and node.inputs & random for node in nodes)
+
+
 def _uses(result: Node, setting: Setting, random: set[str]) -> dict[str, _Use]:
     uses: dict[Node, dict[str, _Use]] = {}
     for node in live_nodes(result, setting):
@@ -73,6 +81,8 @@ def _use(node: Node, operands: list[_Use | None]) -> _Use:
     """How a node depends on a variable, from how its operands do (None: not at all)."""
     present, name = [use for use in operands if use], node.operation
     worst = max(present, default=_Use.LINEAR)
+    if name in graph.OUTSIDE:
+        return _Use.ANY
     if name == "select_n":
         return worst
     if len(present) > 1:

@@ -1,6 +1,6 @@
 """A limit state with its random variables."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NoReturn
@@ -9,6 +9,7 @@ import jax
 
 from jaxrel.errors import InputError, located, suggestion
 from jaxrel.formulas import Formula, FormulaLike, formula
+from jaxrel.formulas.parser import Expression, functions_of
 from jaxrel.reliability.fractile_calls import with_laws
 from jaxrel.reliability.variable import Variable
 
@@ -25,6 +26,8 @@ class Model:
         variables: Each `Variable`, by name.
         correlation: Linear correlations between the variables, which Nataf's model reproduces:
             `[["R", "S", 0.2]]` or `{("R", "S"): 0.2}`.
+        functions: What an expression as the limit state may call, by name: any Python function,
+            or a `ResponseTable`.
 
     Example:
         For normal R and S, β = (10 − 5)/√(0.6² + 0.8²) = 5.
@@ -47,7 +50,10 @@ class Model:
         limit_state: FormulaLike,
         variables: Mapping[str, Variable],
         correlation: Mapping[tuple[str, str], FormulaLike] | Iterable[Sequence[Any]] | None = None,
+        functions: Mapping[str, Callable[..., Any]] | None = None,
     ) -> None:
+        if functions:
+            limit_state = _calling(limit_state, functions)
         with located("limit_state"):
             object.__setattr__(self, "limit_state", formula(limit_state))
         with located("correlation"):
@@ -71,7 +77,7 @@ class Model:
                     if (own := self.with_laws(number)) is not number:
                         variables[name] = variables[name].changed(**{key: own})
         with located("limit_state"):
-            object.__setattr__(self, "limit_state", self.with_laws(self.limit_state))
+            object.__setattr__(self, "limit_state", self.with_laws(self.limit_state).running_on())
         object.__setattr__(self, "variables", tuple(variables.items()))
 
     @cached_property
@@ -133,6 +139,24 @@ class Model:
             seen.add(frozenset(pair))
 
 
+def _calling(limit_state: FormulaLike, functions: Mapping[str, Any]) -> Expression:
+    if not isinstance(limit_state, str):
+        raise InputError("functions are for an expression. A Python function calls them itself.")
+    read = {}
+    for name, function in functions.items():
+        with located(f"functions.{name}"):
+            if not callable(function):
+                raise InputError("it must be a Python function or a jaxrel.ResponseTable.")
+            read[name] = formula(function)
+    with located("functions"):
+        return Expression(limit_state, read)
+
+
+def own_functions(model: Model) -> dict[str, Any]:
+    """Its `functions`, as they were given."""
+    return {name: each.source for name, each in functions_of(model.limit_state.source).items()}
+
+
 def random_variables(model: Model) -> list[str]:
     """The axes of standard normal space. Constants and unused variables take none."""
     variables = dict(model.variables)
@@ -146,11 +170,11 @@ def defaults(model: Model) -> dict[str, float]:
 
 def read_afresh(model: Model) -> Model:
     """With its Python functions as they are now. It equals the model unless one has changed."""
-    if not any(callable(part.source) for _, part in model._formulas):
+    if not any(part.is_python for _, part in model._formulas):
         return model
     variables = {name: Variable(**each.written) for name, each in model.variables}
     correlation = {pair: rho.source for pair, rho in model.correlation}
-    fresh = Model(model.limit_state.source, variables, correlation)
+    fresh = Model(model.limit_state.source, variables, correlation, own_functions(model))
     for _, part in fresh._formulas:
         if part.may_hold_tracer:
             _refuse_gradient(part(dict.fromkeys(part.names, 1.0)))

@@ -29,6 +29,7 @@ COMPONENT = "the component"  # a parameter's name that no user's name can clash 
 
 SWITCHES = frozenset({"min", "max", "abs"})
 _SMOOTH = RISING | FALLING | {"sub", "mul", "div", "pow", "integer_pow", "square", "input"}
+_SMOOTH |= graph.OUTSIDE  # taken to be; the probes find a hidden mode, and a corner stalls them
 
 Setting = Mapping[Node, int]  # the branch that each switch takes
 
@@ -117,7 +118,7 @@ class System:
 @cache
 def graph_of(model: Model) -> Node | None:
     try:
-        return graph.read(model.limit_state, model.limit_state.names)
+        return graph.read(model.limit_state, model.limit_state.names, allows_outside=True)
     except graph.UnreadableError:
         return None
 

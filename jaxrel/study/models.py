@@ -11,9 +11,10 @@ from jaxrel.errors import InputError, located
 from jaxrel.files.validation import Keys
 from jaxrel.formulas import Formula
 from jaxrel.reliability.builtin import MODELS, as_model
-from jaxrel.reliability.model import Model
+from jaxrel.reliability.model import Model, own_functions
 from jaxrel.reliability.variable import Variable
 from jaxrel.study.given import Given
+from jaxrel.study.responses import read_function, written_function
 from jaxrel.study.tabulated import with_table_read
 
 
@@ -21,6 +22,7 @@ class _ModelTable(Keys):
     limit_state: StrictStr
     variables: dict[str, Any]
     correlation: list[Any] = []  # noqa: RUF012 - pydantic copies it
+    functions: dict[str, Any] = {}  # noqa: RUF012
 
 
 def read_model(written: Any, folder: Path = Path(), *, has_cases: bool = True) -> Model:
@@ -32,8 +34,9 @@ def read_model(written: Any, folder: Path = Path(), *, has_cases: bool = True) -
         name: read_variable(f"model.variables.{name}", entry, folder, has_cases)
         for name, entry in table.variables.items()
     }
+    functions = {k: read_function(k, entry, folder) for k, entry in table.functions.items()}
     try:
-        return Model(table.limit_state, variables, table.correlation)
+        return Model(table.limit_state, variables, table.correlation, functions)
     except InputError as error:
         raise InputError(f"model.{error}") from None
 
@@ -67,4 +70,7 @@ def written_model(model: Model) -> str | dict[str, Any]:
     if model.correlation:
         table["correlation"] = [[*pair, rho.source] for pair, rho in model.correlation]
     table["variables"] = {name: variable.written for name, variable in model.variables}
+    if functions := own_functions(model):
+        table["limit_state"] = str(table["limit_state"])
+        table["functions"] = {name: written_function(each) for name, each in functions.items()}
     return table

@@ -47,11 +47,7 @@ def test_a_reduction_does_not_mix_cells():
 @pytest.mark.parametrize(
     ("function", "message"),
     [
-        (lambda x: x if x > 0 else 0, r"line \d+: .*jnp.where"),
-        (lambda x, y: min(x, y), "jnp.minimum"),
-        (lambda x: math.sqrt(x), "jnp.sqrt for math.sqrt"),
-        (lambda x: float(x), r"Drop float\(\)"),
-        (lambda x: np.exp(x), "NumPy.*jax.numpy"),
+        (lambda x: x + missing, r"line \d+: it raised NameError"),  # noqa: F821
         (lambda x, n: sum(x for _ in range(n)), "cannot be a count"),
         (lambda x: x[0], "IndexError.*one float for each argument"),
         (lambda *args: 0, r"takes \*args"),

@@ -1,0 +1,152 @@
+"""Results that were computed elsewhere, as a smooth function."""
+
+import hashlib
+import inspect
+import keyword
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxrel.errors import InputError, suggestion
+from jaxrel.formulas.outside.fits import RadialBasis, Spline
+from jaxrel.formulas.terms import Arrays, Compound
+
+# Whether a table runs on beyond its edges; None if nothing has said. JAX traces anew for each.
+tables_run_on = jax.make_user_context(None)
+
+
+class ResponseTable:
+    """A table of results as a smooth function through all of them, which JAX can trace.
+
+    Outside the table it is NaN. A limit state reads on beyond it, for the sake of the searches,
+    and a result whose design point lies out there has the status `beyond_table`.
+
+    Args:
+        table: A DataFrame or a dict of columns, with a row for each point of a grid or for
+            scattered points; or a DataArray with a coordinate for each dimension.
+        arguments: The columns that it is a function of, in order. By default all but the result.
+        result: The column of results. By default the last that is no argument.
+
+    Example:
+        >>> area = ResponseTable({"b": [1, 1, 3, 3], "h": [2, 4, 2, 4], "A": [2, 4, 6, 12]})
+        >>> round(float(area(2, 3)), 6), float(area(b=2, h=5))
+        (6.0, nan)
+    """
+
+    def __init__(
+        self, table: Any, arguments: Sequence[str] | None = None, result: str | None = None
+    ) -> None:
+        columns = _columns_of(table)
+        *self.arguments, self.result = names = chosen_columns(list(columns), arguments, result)
+        self._rows = _rows_of({name: columns[name] for name in names})
+        points, values = self._rows[:, :-1], self._rows[:, -1]
+        self._lower, self._span = points.min(axis=0), np.ptp(points, axis=0)
+        points = (points - self._lower) / self._span
+        axes = [np.unique(column) for column in points.T]
+        shape = [len(axis) for axis in axes]
+        is_grid = math.prod(shape) == len(points)
+        self._fit = Spline(axes, values.reshape(shape)) if is_grid else RadialBasis(points, values)
+        self._digest = hashlib.sha256(repr(names).encode() + self._rows.tobytes()).hexdigest()
+        self.__name__, self.__signature__ = self.result, _signature(self.arguments)
+
+    @property
+    def columns(self) -> dict[str, list[float]]:
+        """The whole table, with the result last."""
+        return dict(zip([*self.arguments, self.result], self._rows.T.tolist(), strict=True))
+
+    def __call__(self, *arguments: ArrayLike, **named: ArrayLike) -> Array:
+        given = self.__signature__.bind(*arguments, **named).args
+        arrays = jnp.broadcast_arrays(*(jnp.asarray(x, float) for x in given))
+        return jnp.asarray(_response_table(self, bool(tables_run_on.value), *arrays))
+
+    def __repr__(self) -> str:
+        return f"ResponseTable({self.result} of {', '.join(self.arguments)})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ResponseTable) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+
+@jax.jit(static_argnums=(0, 1))
+def _response_table(table: ResponseTable, runs_on: bool, *arguments: Array) -> Array:
+    x = [(x - a) / b for x, a, b in zip(arguments, table._lower, table._span, strict=True)]
+    return table._fit(x) * (1 if runs_on else jnp.where(table._fit.covers(x), 1, jnp.nan))
+
+
+RESPONSE_TABLE = _response_table.__name__  # in a graph it is one operation
+
+
+@dataclass(frozen=True)
+class RunningOn(Compound):
+    """Its operand, with the tables in it running on, unless they were told not to."""
+
+    def evaluate(self, values: Arrays, xp: ModuleType = jnp) -> Any:
+        with tables_run_on(tables_run_on.value is not False):
+            return self.operands[0].evaluate(values, xp)
+
+
+def chosen_columns(
+    headings: list[str], arguments: Sequence[str] | None, result: str | None
+) -> list[str]:
+    """The arguments, and then the result."""
+    arguments = [arguments] if isinstance(arguments, str) else arguments
+    for name in [*(arguments or ()), *([] if result is None else [result])]:
+        if name not in headings:
+            raise InputError(f"it has no column {name}. {suggestion(str(name), headings)}")
+    results = [k for k in headings if k not in (arguments or ())] if result is None else [result]
+    names = [*(arguments or (k for k in headings if k not in results[-1:])), *results[-1:]]
+    if not results or len(names) < 2 or len(set(names)) < len(names):
+        raise InputError("it needs a column for each argument, and another for the result.")
+    return names
+
+
+def _columns_of(table: Any) -> dict[str, Any]:
+    if hasattr(table, "dims") and hasattr(table, "to_series"):
+        if bare := [dim for dim in table.dims if dim not in table.coords]:
+            raise InputError(f"the dimension {bare[0]} has no coordinate. Give it its values.")
+        table = table.to_series().reset_index(name=table.name or "result")
+    if not hasattr(table, "items") or hasattr(table, "to_frame"):
+        raise InputError(
+            "a table is a DataFrame, a DataArray or a dict of columns, "
+            f"not a value of type {type(table).__name__}."
+        )
+    return {str(name): column for name, column in table.items()}
+
+
+def _rows_of(columns: dict[str, Any]) -> np.ndarray:
+    """In order, and each point once."""
+    numbers = []
+    for name, column in columns.items():
+        try:
+            numbers.append(np.asarray(column, float).ravel())
+        except (TypeError, ValueError):
+            raise InputError(f"the column {name} holds something other than numbers.") from None
+        if (wrong := np.flatnonzero(~np.isfinite(numbers[-1]))).size:
+            raise InputError(f"{name} has no finite number in row {wrong[0] + 1}. Drop that row.")
+    if len(lengths := sorted({column.size for column in numbers})) > 1:
+        raise InputError(f"its columns differ in length, from {lengths[0]} to {lengths[-1]}.")
+    for name, column in zip(columns, numbers[:-1], strict=False):
+        if np.unique(column).size < 2:
+            raise InputError(f"{name} needs two different values or more. Or leave it out.")
+    rows = np.unique(np.column_stack(numbers), axis=0)
+    if (twice := np.flatnonzero((rows[1:, :-1] == rows[:-1, :-1]).all(axis=1))).size:
+        point = ", ".join(f"{k}={x:g}" for k, x in zip(columns, rows[twice[0], :-1], strict=False))
+        raise InputError(f"it has two results at {point}. Drop one, or add the missing argument.")
+    return rows
+
+
+def _signature(headings: list[str]) -> inspect.Signature:
+    are_names = all(name.isidentifier() and not keyword.iskeyword(name) for name in headings)
+    names = headings if are_names else [f"x{place + 1}" for place in range(len(headings))]
+    kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+    return inspect.Signature([inspect.Parameter(name, kind) for name in names])

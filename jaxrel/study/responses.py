@@ -1,0 +1,43 @@
+"""An entry of `[model.functions]`, which is a table of results, and back."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import StrictStr
+
+from jaxrel.errors import located
+from jaxrel.files.tables import read_table
+from jaxrel.files.validation import Keys, Names
+from jaxrel.formulas.outside.response import ResponseTable, chosen_columns
+
+
+class _Entry(Keys):
+    table: Any  # a file's name, or the columns themselves
+    arguments: Names = ()
+    result: StrictStr | None = None
+
+
+def read_function(name: str, written: Any, folder: Path) -> Any:
+    """Only Python can give a function itself."""
+    if callable(written):
+        return written
+    place = f"model.functions.{name}"
+    entry = _Entry.read({"table": written} if isinstance(written, str | Path) else written, place)
+    with located(place):
+        if not isinstance(entry.table, str | Path):
+            return ResponseTable(entry.table, entry.arguments, entry.result)
+        named = {*entry.arguments, entry.result, name}
+        table = read_table(folder / entry.table, named.__contains__)
+        # A column that has the function's own name is its result.
+        is_named = name in table.columns and name not in entry.arguments
+        result = entry.result or (name if is_named else None)
+        with located(entry.table):
+            headings = chosen_columns(list(table.columns), entry.arguments, result)
+        columns = {heading: table.numbers(heading) for heading in headings}
+        with located(entry.table):
+            return ResponseTable(columns)
+
+
+def written_function(function: Any) -> Any:
+    """A table is written whole, so that a stored study needs no file."""
+    return {"table": function.columns} if isinstance(function, ResponseTable) else function
