@@ -13,7 +13,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.ad_checkpoint import checkpoint_name
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 
@@ -63,7 +62,8 @@ class BlackBox:
         return jnp.asarray(_black_box(self, *jnp.broadcast_arrays(*arrays)))
 
     def __repr__(self) -> str:
-        return f"BlackBox({self.__name__} at {id(self.function):#x}, {self.step}, {self.arrays})"
+        """It tells one from another in a formula's digest, where JAX would blank an address."""
+        return f"BlackBox({self.__name__} no. {id(self.function)}, {self.step}, {self.arrays})"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, BlackBox) and repr(self) == repr(other)
@@ -77,8 +77,7 @@ class BlackBox:
 
 @jax.jit(static_argnums=0)
 def _black_box(box: BlackBox, *arguments: Array) -> Array:
-    # The name does nothing, but a formula's digest would not tell two callbacks apart without it.
-    return jnp.asarray(checkpoint_name(_derivatives(box, (), *arguments), repr(box)))
+    return _derivatives(box, (), *arguments)
 
 
 BLACK_BOX = _black_box.__name__  # in a graph it is one operation
