@@ -15,6 +15,7 @@ GROUPS = (
     "life_cycle",
     "calibration",
     "factors",
+    "own_code",
     "uncertain",
     "large",
     "first_answer",

@@ -6,6 +6,8 @@ from .errors import InputError as InputError
 from .errors import JaxrelWarning as JaxrelWarning
 from .files.results import open_result as open_result
 from .files.results import save as save
+from .formulas.outside.black_box import BlackBox as BlackBox
+from .formulas.outside.response import ResponseTable as ResponseTable
 from .reliability.design_points.first_order import DesignPoint as DesignPoint
 from .reliability.library import library as library
 from .reliability.model import Model as Model

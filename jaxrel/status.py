@@ -75,7 +75,7 @@ _MEANINGS = {
     Status.UNREACHABLE: "no design within the bounds has the β that was asked for",
     Status.INDETERMINATE: "the fit holds, but other values would fit almost as well",
     Status.BAD_BOUNDS: "the bounds do not fit the model: give p_min and p_max in its units",
-    Status.BEYOND_TABLE: "the design point lies outside the table of a variable: extend it",
+    Status.BEYOND_TABLE: "the design point lies outside a table: extend it",
 }
 
 

@@ -13,15 +13,16 @@ from jaxrel.problem.problem import Problem
 from jaxrel.problem.stage import Job, Stage, at_design, has_values, joint_status
 from jaxrel.reliability.design_points.locate import Effort, batch_size, efforts, locate
 from jaxrel.reliability.model import Model
-from jaxrel.reliability.tabulated import status_in_tables, tabulated_variables
+from jaxrel.reliability.tabulated import has_tables, status_in_tables, tabulated_variables
 
 
 def table_stages(problem: Problem) -> list[Stage]:
     """One, if the model has a table."""
     model, case = problem.model, problem.analysis.of_case.model
-    if not tabulated_variables(model):
+    if not has_tables(model):
         return []
-    tried = efforts(case)[-2:]  # the quick search seldom settles on a corner
+    # The quick search seldom settles on the corner of a variable's table.
+    tried = efforts(case)[-2:] if tabulated_variables(model) else efforts(case)
     solvers = [CellSolver(_Solver(model, each), batch_size(case, each)) for each in tried]
 
     def compute(job: Job) -> Results:

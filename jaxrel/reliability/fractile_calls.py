@@ -10,6 +10,7 @@ from itertools import pairwise
 
 from jaxrel.errors import InputError
 from jaxrel.formulas import Formula, formula
+from jaxrel.formulas.parser import with_functions_of
 from jaxrel.formulas.substitution import NAME, substituted
 from jaxrel.probability.families import FAMILIES
 from jaxrel.probability.keys import CUTS, parametrisation
@@ -29,7 +30,7 @@ def with_laws(
     if not isinstance(part.source, str) or not _CALL.search(part.source):
         return part
     writer = _Writer(variables, correlated, within)
-    text = _rewritten(part.source, _CALL, writer.fractile)
+    text = with_functions_of(part.source, _rewritten(part.source, _CALL, writer.fractile))
     return substituted(text, writer.numbers) if writer.numbers else part
 
 

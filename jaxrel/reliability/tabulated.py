@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxrel.errors import InputError
 from jaxrel.formulas import Values
+from jaxrel.formulas.outside.response import tables_run_on
 from jaxrel.probability.keys import parametrisation
 from jaxrel.probability.marginals import extent
 from jaxrel.reliability.design_points.locate import Located
@@ -23,6 +24,11 @@ from jaxrel.status import Status
 def tabulated_variables(model: Model) -> list[str]:
     variables = ((name, dict(model.variables)[name]) for name in random_variables(model))
     return [k for k, each in variables if parametrisation(each.dist, dict(each.numbers)).extent]
+
+
+def has_tables(model: Model) -> bool:
+    """Of a variable, or of results that the limit state calls."""
+    return bool(tabulated_variables(model)) or model.limit_state.calls_table
 
 
 def check_has_curvature(model: Model) -> None:
@@ -45,4 +51,8 @@ def status_in_tables(
         first, last = extent(variable.dist, {key: n(values) for key, n in variable.numbers})
         is_absent = is_intermittent(variable) & (x == 0)
         is_beyond |= ((x < first) | (x > last)) & ~is_absent
+    if model.limit_state.calls_table:
+        with tables_run_on(False):
+            within = model.limit_state({**values, **point.x})
+        is_beyond |= jnp.isnan(within) & (point.status == Status.OK)
     return jnp.where(is_beyond, Status.BEYOND_TABLE, point.status).astype(jnp.int8)

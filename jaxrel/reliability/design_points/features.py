@@ -3,7 +3,7 @@
 A variable that is used once, or only linearly, cannot make one. Along the axis of any other, g's
 slope is sampled on a grid, and bounded on each stretch between two grid points by interval
 arithmetic (Moore 1966). A bound far above all the samples betrays a feature. The test is jaxrel's
-own.
+own. A black box or a table has no such bounds, so there only the samples speak.
 """
 
 from functools import cache
@@ -20,7 +20,7 @@ from jaxrel.numerics.directions import scattered
 from jaxrel.numerics.interval import Interval
 from jaxrel.numerics.minimise import lowest_dips
 from jaxrel.numerics.vector import for_all
-from jaxrel.reliability.dependence import non_monotone_variables, peaks
+from jaxrel.reliability.dependence import is_opaque, non_monotone_variables, peaks
 from jaxrel.reliability.model import Model, random_variables
 from jaxrel.reliability.space import LimitState
 from jaxrel.reliability.system import graph_of, system_of
@@ -36,6 +36,7 @@ _MOST_VARIABLES = 30  # with more, each descent needs a large Hessian, so only p
 # Each round narrows a stretch 64 times, down to 2e-10 in u. A descent finds a peak only if it
 # starts within about the square of the peak's width.
 _GRID_POINTS, _ROUNDS = 65, 6
+_FINER_FOR_TABLES = 4  # their samples cost little, and a black box's cost a call each
 # The graph's input for the component's number; no variable has this name.
 _OWN = "its own component"
 
@@ -52,6 +53,8 @@ def shape_within(g: LimitState, radius: Array, stretches: int) -> Shape:
     model = g.space.model
     if not non_monotone_variables(model) and not peaks(model):
         return Shape(jnp.array(True), jnp.array(True))
+    if is_opaque(model) and not model.limit_state.calls_black_box:
+        stretches *= _FINER_FOR_TABLES
     grid = for_all(np.linspace(-1, 1, stretches + 1), g.cases) * radius
     x = jax.vmap(lambda z: g.space.at(jnp.broadcast_to(z, (g.size, *g.cases))))(grid)
     known = {**g.space.values, **g.space.constants}
@@ -66,11 +69,29 @@ def shape_within(g: LimitState, radius: Array, stretches: int) -> Shape:
     if not non_monotone_variables(model):
         return Shape(is_resolved, jnp.array(True))
 
+    if is_opaque(model):
+        shape = _shape_of_samples(g, x)
+        return shape._replace(is_resolved=shape.is_resolved & is_resolved)
+
     sampled, bounded = _slopes_on_axes(g, known, x)
     is_defined = ~jnp.isnan(sampled[:, 1:] + sampled[:, :-1])
     bound = jnp.where(is_defined, jnp.maximum(-bounded.lower, bounded.upper), 0)
     is_resolved &= (bound <= _STEEPEST * jnp.nanmax(jnp.abs(sampled), 1, keepdims=True)).all((0, 1))
     return Shape(is_resolved, ~((sampled > 0).any(axis=1) & (sampled < 0).any(axis=1)).any(axis=0))
+
+
+def _shape_of_samples(g: LimitState, x: dict[str, Array]) -> Shape:
+    """From g along each axis. Where it turns, it must do so gently."""
+    others = g.space.at(g.for_all_cases(0.5 * scattered(1, g.size)[0]))
+    names = np.array(non_monotone_variables(g.space.model)).reshape(-1, 1, *(1,) * len(g.cases))
+    margins = g.margin({name: jnp.where(names == name, x[name], others[name]) for name in x})
+    rises = jnp.diff(margins, axis=1)
+    steepest = jnp.nanmax(jnp.abs(rises), axis=1, keepdims=True)
+    rounding = 1e-9 * jnp.nanmax(jnp.abs(margins), axis=1, keepdims=True)
+    turns = (rises > rounding).any(axis=1) & (rises < -rounding).any(axis=1)
+    # Up to three times a parabola's bend. A peak has more, and the wide search might step over it.
+    is_abrupt = (jnp.abs(jnp.diff(rises, axis=1)) > 6 * steepest / rises.shape[1]).any(axis=1)
+    return Shape(~(turns & is_abrupt).any(axis=0), ~turns.any(axis=0))
 
 
 def _is_broad(g: LimitState, peak: Node, base: Interval, known: dict[str, Any]) -> Array:
@@ -136,7 +157,7 @@ def _axes_to_search(model: Model) -> list[str]:
     """First the variables in which the formula shows a peak."""
     of_peaks = {name for peak in (peaks(model) if system_of(model) else ()) for name in peak.inputs}
     is_small = len(random_variables(model)) <= _MOST_VARIABLES
-    wanted = model.limit_state.names if is_small else of_peaks
+    wanted = model.limit_state.names if is_small and not is_opaque(model) else of_peaks
     names = [name for name in non_monotone_variables(model) if name in wanted]
     return sorted(names, key=lambda name: name not in of_peaks)[:_MOST_AXES]
 

@@ -63,7 +63,8 @@ def first_order(model: Model, values: Values, located: Located) -> Estimate:
 def first_order_beta(model: Model, values: Values, located: Located) -> Array:
     found = located.search
     beta = _beta(model, dict(values), found.u, located.side * found.distance)
-    return beta if system_of(model) else nan_gradient_unless(~found.is_corner, beta)
+    knows_corners = system_of(model) and not model.limit_state.calls_black_box
+    return beta if knows_corners else nan_gradient_unless(~found.is_corner, beta)
 
 
 def moving_point(g: LimitState, u: Array) -> tuple[Array, Array]:

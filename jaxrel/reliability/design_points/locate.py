@@ -89,7 +89,8 @@ def locate(model: Model, values: Values, effort: Effort, reach: float = 0.0) -> 
         return _located(governing(g, components), _is_sound(g, components))
     g = g.safe_at_origin()
     if effort is Effort.THOROUGH:
-        found = search_everywhere(g, has_corners=not is_smooth(model))
+        has_corners = not is_smooth(model) or model.limit_state.calls_black_box
+        found = search_everywhere(g, has_corners=has_corners)
     elif is_built_in(model):
         found = search_once(g, _at_origin(g)[0])
         found = found.unless(~has_one_design_point(g.side * found.distance, values["v_r"]))

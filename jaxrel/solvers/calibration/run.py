@@ -12,9 +12,10 @@ import xarray as xr
 
 from jaxrel.errors import InputError, JaxrelWarning, warn
 from jaxrel.formulas import FormulaLike
+from jaxrel.formulas.outside.calls import watching_calls
 from jaxrel.progress import Progress, shown
 from jaxrel.reliability.model import Model
-from jaxrel.reliability.tabulated import tabulated_variables
+from jaxrel.reliability.tabulated import has_tables
 from jaxrel.solvers.calibration.cases import plan_matching
 from jaxrel.solvers.calibration.classes import plan_classes
 from jaxrel.solvers.calibration.dataset import as_dataset
@@ -26,6 +27,7 @@ from jaxrel.study.sources import StudySource
 from jaxrel.study.study import KEYS, keywords_given
 
 
+@watching_calls
 def calibrate(
     study: StudySource | None = None,
     /,
@@ -107,9 +109,9 @@ def run_calibration(calibration: Calibration, progress: Progress | None) -> xr.D
         result = as_dataset(complete, grid.axes, solver.coordinates, cells)
         if all(cell["status"][1] == Status.UNREACHABLE for cell in cells):
             raise InputError(out_of_reach(result))
-    for name in tabulated_variables(grid.study.model):
+    if has_tables(grid.study.model):
         warn(
-            f"{name} is a table, and a calibration does not check that its design points lie "
+            "the model has a table, and a calibration does not check that its design points lie "
             "within it. Run the fitted designs as a study, which does."
         )
     for notice in notices(result):

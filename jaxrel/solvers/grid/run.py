@@ -13,6 +13,7 @@ from jaxrel.errors import InputError
 from jaxrel.files.results import open_result, save
 from jaxrel.files.results.partial import claimed
 from jaxrel.formulas import FormulaLike
+from jaxrel.formulas.outside.calls import watching_calls
 from jaxrel.progress import shown
 from jaxrel.reliability.model import Model
 from jaxrel.solvers.grid.dataset import as_dataset
@@ -115,6 +116,7 @@ def sweep(
     return run(None, **keywords_given(locals()))
 
 
+@watching_calls
 def run(
     study: StudySource | None,
     /,

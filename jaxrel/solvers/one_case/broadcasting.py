@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from jaxrel.compiling import compiled
 from jaxrel.errors import InputError, suggestion
 from jaxrel.formulas import formula
+from jaxrel.formulas.outside.calls import watching_calls
 from jaxrel.numerics.control import require_float64
 from jaxrel.quantities import PARAMETERS, describe
 
@@ -52,6 +53,7 @@ def is_traced(value: object) -> bool:
     return isinstance(value, jax.core.Tracer)
 
 
+@watching_calls
 def for_each_case(solve: Callable[..., Result], *setup: Any, values: dict[str, Array]) -> Result:
     """`solve(*setup, values)`, compiled, and mapped over the shape that the values broadcast to."""
     result: Result = _compiled(solve, setup, values)

@@ -9,7 +9,7 @@ from jax import Array, lax
 from jaxrel.formulas import Values
 from jaxrel.reliability.design_points.locate import locate_surely
 from jaxrel.reliability.model import Model
-from jaxrel.reliability.tabulated import status_in_tables, tabulated_variables
+from jaxrel.reliability.tabulated import has_tables, status_in_tables
 from jaxrel.solvers.one_case.broadcasting import for_each_case
 from jaxrel.status import Status
 
@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 
 def within_tables(result: Result, model: Model, values: Values, design: Any = None) -> Result:
     """Elsewhere its numbers are NaN, and its status BEYOND_TABLE. `design` is the p it found."""
-    if not tabulated_variables(model):
+    if not has_tables(model):
         return result
     if design is not None:
         values = {**values, **(design if isinstance(design, dict) else {"p": design})}
