@@ -134,7 +134,8 @@ class Analysis:
     def __call__(self, values: Values) -> Estimate:
         read = {name: jnp.asarray(values[name], float) for name in self.parameters}
         if self.integrates_process:
-            return through_jacobians(self.attempts[-2:], read)  # the quickest adds only compiling
+            # The quickest of several would add only to the time to compile.
+            return through_jacobians(self.attempts[1:] or self.attempts, read)
         if is_process(self.model):
             return turkstra.worst_case(self.model, self.of_case, read)
         return _closed_form(read) if self.is_linear else self.method.in_one_program(self, read)

@@ -1,5 +1,6 @@
 """Several loads in time, for one year and for a life."""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -96,6 +97,24 @@ def test_three_loads_of_which_two_come_and_go():
     for name, years in (("beta", 1), ("beta_life", 50)):
         right = [convolution.beta(lognormal(p, 0.15).cdf, loads, years) for p in (3, 5)]
         np.testing.assert_allclose(found[name], right, atol=1e-3)
+
+
+@pytest.mark.slow
+def test_two_loads_with_factors_of_their_own_can_each_lead():
+    factors = {name: Variable("lognormal", mean=1, cov=0.2) for name in "AB"}
+    model = Model("R - A * S - B * W", dict(TWO.variables) | factors)
+    found = jaxrel.sweep(model, objective="none", method="exact", p=[4, 6], n_snow=2, wind=0.55)
+    u, weights = np.polynomial.hermite_e.hermegauss(18)
+    factor, weights = np.exp(np.sqrt(np.log(1.04)) * u) / np.sqrt(1.04), weights / weights.sum()
+    exceedance = sum(
+        w
+        * v
+        * convolution.exceedance([(gumbel(0.5 * a, 0.4), 2, 1), (gumbel(0.55 * b, 0.3), 12, 1)], 1)
+        for (a, w), (b, v) in product(zip(factor, weights, strict=True), repeat=2)
+        if w * v > 1e-14
+    )
+    pf = [lognormal(p, 0.15).pdf(convolution.GRID) @ exceedance * convolution.STEP for p in (4, 6)]
+    np.testing.assert_allclose(found.beta, -special.ndtri(pf), atol=1e-3)
 
 
 def test_a_series_system_under_two_loads():

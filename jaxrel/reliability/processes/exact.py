@@ -68,12 +68,14 @@ def process_attempts(model: Model) -> tuple[Attempt, ...]:
     is_plain = is_smooth(instant) and not non_monotone_variables(instant) and not has_proof(model)
     if not is_plain or lasting_size(model) > _MOST_FOR_LINES:
         return (general,)
-    quick, fine = (Attempt(partial(_on_lines, model, n), 1, has_edges=True) for n in (14, 32))
-    return quick, *(each._replace(mends=Status.IMPRECISE) for each in (fine, general))
+    may_have_two_peaks = len(loads_of(model)) > 1 and lasting_size(model) > 1
+    rules = [(14, False), (32, False), *[(32, True)] * may_have_two_peaks]
+    quick, *finer = (Attempt(partial(_on_lines, model, *r), 1, has_edges=True) for r in rules)
+    return quick, *(each._replace(mends=Status.IMPRECISE) for each in (*finer, general))
 
 
-def _on_lines(model: Model, along: int, values: Values) -> Estimate:
-    mean = mean_on_lines(model, values, along)
+def _on_lines(model: Model, along: int, is_wide: bool, values: Values) -> Estimate:
+    mean = mean_on_lines(model, values, along, is_wide)
     found = _estimate(mean)
     is_settled = (found.status == Status.OK) | (jnp.isfinite(mean.error) & (mean.rarer < 3e-16))
     return found._replace(status=jnp.where(is_settled, found.status, jnp.int8(Status.IMPRECISE)))

@@ -4,7 +4,7 @@ Along a line the rule runs from the structure that surely stands to the one that
 `nested`. Across the lines it is a sparse grid, fitted to the integrand by a first few of them.
 """
 
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import jax
@@ -16,7 +16,7 @@ from jaxtyping import Float
 from jaxrel.formulas import Values
 from jaxrel.numerics import directions, normal
 from jaxrel.numerics.frames import basis_across, principal_axes
-from jaxrel.numerics.quadrature import sparse_rule
+from jaxrel.numerics.quadrature import CheckedRule, sparse_rule
 from jaxrel.numerics.roots import rising_root
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.processes.lasting import Structures, lasting_size, towards_failure, unit
@@ -43,8 +43,12 @@ class _Integrals(NamedTuple):
     at_probes: Float[Array, "2 probe"]
 
 
-def mean_on_lines(model: Model, values: Values, along: int) -> Mean:
-    """With `along` nodes on each line. The weaker the loads, the more it takes."""
+def mean_on_lines(model: Model, values: Values, along: int, is_wide: bool = False) -> Mean:
+    """With `along` nodes on each line. The weaker the loads, the more it takes.
+
+    Two loads with factors of their own give the integrand two peaks. A rule that `is_wide` has
+    even steps on the axis through them.
+    """
     size = lasting_size(model) - 1
     direction = unit(towards_failure(model, values)[0])
     across = basis_across(direction)
@@ -59,6 +63,11 @@ def mean_on_lines(model: Model, values: Values, along: int) -> Mean:
     factors, axes = principal_axes(jnp.eye(size) - hessian)
     widths = lax.rsqrt(factors.clip(0.3, 4))
     rule, centre = sparse_rule(_SPARSE_LEVEL, 0.1, size), widths * (gradient @ axes)
+    if is_wide:
+        # That axis has a trough; or if one peak is much the higher, it leads there.
+        order = jnp.argsort(jnp.where(factors < 0.7, factors - 100, -jnp.abs(centre)))
+        rule, axes = _wide_rule(size), axes[:, order]
+        widths, centre = widths[order].at[0].set(1), centre[order].at[0].set(0)
     nodes = np.vstack([rule.nodes, np.zeros(size)]).T  # the last line gets the coarser rules
     v = axes * widths @ (nodes + centre[:, None])
     probes = np.vstack([4 * directions.axes(size + 1), 6 * directions.axes(size + 1)]).T
@@ -66,14 +75,33 @@ def mean_on_lines(model: Model, values: Values, along: int) -> Mean:
     ratios = jnp.exp((np.square(nodes) - v**2).sum(axis=0) / 2) * widths.prod()
     lines, coarse = jnp.split(final.of_lines[side] * ratios, [-1])
     rarer, middle = rule.weights @ lines, np.abs(rule.nodes).sum(axis=1).argmin()
-    error = jnp.abs(rule.differences @ lines).max() + jnp.abs(coarse[0] - lines[middle])
-    error += final.unresolved[side, middle] * ratios[middle]
+    along_lines = (
+        jnp.abs(coarse[0] - lines[middle]) + final.unresolved[side, middle] * ratios[middle]
+    )
+    error = jnp.abs(rule.differences @ lines).max() / rarer + along_lines / lines[middle]
 
     # A probe that is far likelier than that density allows is a second way to fail.
     z = (axes / widths).T @ across.T @ probes - centre[:, None]
+    z = z.at[0].multiply(not is_wide) if size else z
     seen = jnp.log(final.at_probes[side] / rarer + 1e-300) - np.square(probes).sum(axis=0) / 2
     has_rival = (seen > jnp.maximum(3 - jnp.square(z).sum(axis=0) / 2, -7)).any()
-    return Mean(rarer, side == 0, jnp.where(has_rival, jnp.inf, error / rarer))
+    return Mean(rarer, side == 0, jnp.where(has_rival, jnp.inf, error))
+
+
+@cache
+def _wide_rule(size: int) -> CheckedRule:
+    """The trapezoidal rule on the first axis, and a sparse grid on the others."""
+    first, others = np.linspace(-8.4, 8.4, 29), sparse_rule(_SPARSE_LEVEL, 0.1, size - 1)
+    weights = np.exp(-(first**2) / 2) * (first[1] - first[0]) / np.sqrt(2 * np.pi)
+    # Halving the step at least squares the error, so a tenth of the difference is ample.
+    every_second, ends = 0.1 * weights * (-1) ** np.arange(first.size), weights * (abs(first) > 8)
+    nodes = np.column_stack(
+        [first.repeat(len(others.nodes)), np.tile(others.nodes, (first.size, 1))]
+    )
+    differences = np.vstack(
+        [np.kron([every_second, ends], others.weights), np.kron(weights, others.differences)]
+    )
+    return CheckedRule(nodes, np.kron(weights, others.weights), differences)
 
 
 def _differences(on_stencil: Array, size: int) -> tuple[Array, Array]:
