@@ -50,6 +50,7 @@ def make_problem(
     thorough: bool = False,
     outputs: tuple[str, ...] = (),
     counts_events: bool = False,
+    is_in_money: bool = False,
 ) -> Problem:
     """The one place where a model, an objective and the user's own formulas are put together."""
     if objective not in OBJECTIVES:
@@ -99,7 +100,18 @@ def make_problem(
         if both := [name for name in several.names if name in given]:
             raise InputError(f"{both[0]} is both under design and a parameter. Remove one.")
     return Problem(
-        sought, analysis, costs, several, own, given, outputs, counts_events, extra, priced, visits
+        sought,
+        analysis,
+        costs,
+        several,
+        own,
+        given,
+        outputs,
+        counts_events,
+        extra,
+        priced,
+        visits,
+        is_in_money,
     )
 
 

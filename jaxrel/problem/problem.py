@@ -122,6 +122,7 @@ class Problem:
         extra: The terms of `costs` that the user has added to the objective's.
         priced: What the events of a life cost, where that depends on their year or on β.
         visit_years: The visits, if they are listed and do not come at an interval.
+        is_in_money: Whether the costs have a unit of their own, in place of C0.
     """
 
     objective: Objective
@@ -135,6 +136,7 @@ class Problem:
     extra: Mapping[str, Formula] = field(default_factory=dict)
     priced: tuple[EventCost, ...] = ()
     visit_years: tuple[int, ...] = ()
+    is_in_money: bool = False
 
     @property
     def model(self) -> Model:

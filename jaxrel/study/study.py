@@ -45,13 +45,22 @@ class Settings(Keys):
     precision: StrictFloat = Field(0.01, ge=1e-3, le=0.2)
     seed: StrictInt = Field(0, ge=0, lt=2**32)
     thorough: StrictBool = False
+    units: dict[str, StrictStr] | None = None
+    long_names: dict[str, StrictStr] | None = None
     uncertain: dict[str, Any] | None = None
     uncertain_samples: Literal[64, 128, 256, 512, 1024, 2048, 4096, 8192, 16384] = 256
 
 
 KEYS = ("model", *Settings.model_fields, "cases", "encoding", "country")
 
-_NOT_OF_THE_PROBLEM = ("title", "gradients", "uncertain", "uncertain_samples")
+_NOT_OF_THE_PROBLEM = (
+    "title",
+    "units",
+    "long_names",
+    "gradients",
+    "uncertain",
+    "uncertain_samples",
+)
 _PYTHON = "python"
 
 
@@ -67,8 +76,11 @@ class Study:
     def problem(self) -> Problem:
         keys = {key: value for key, value in self.settings if key not in _NOT_OF_THE_PROBLEM}
         given = {name: entry.written for name, entry in self.parameters.items()}
+        is_in_money = "cost" in (self.settings.units or {})
         with self.located():
-            return make_problem(self.model, given, counts_events=self.has_load_rate, **keys)
+            return make_problem(
+                self.model, given, counts_events=self.has_load_rate, is_in_money=is_in_money, **keys
+            )
 
     @property
     def has_load_rate(self) -> bool:

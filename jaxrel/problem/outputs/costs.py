@@ -6,7 +6,8 @@ from jaxrel.problem.stage import Job, Stage
 
 
 def _stage(problem: Problem) -> Stage:
-    if problem.objective.is_over_years:  # a finite life has no b/γ
+    # A finite life has no b/γ, and the default b is a multiple of C0.
+    if problem.objective.is_over_years or (problem.is_in_money and "benefit" not in problem.given):
         return Stage((), lambda job: {}, ())
 
     def compute(job: Job) -> Results:

@@ -43,7 +43,7 @@ def plot_costs(curve: xr.Dataset, ax: Axes | None = None) -> Figure:
                 panel.axvline(design, color=style.GREY, linestyle=":", linewidth=0.9)
         if near["p"][-1] > 10 * near["p"][0] > 0:
             scales.set_log(axes[-1].xaxis, near["p"].values)
-        axes[-1].set_xlabel(labels.axis_label("p"))
+        axes[-1].set_xlabel(labels.heading(curve["p"]))
         style.add_legend(ax or style.figure_of(axes[0]), legend)
     return style.figure_of(axes[0])
 
@@ -61,7 +61,9 @@ def _draw_total(ax: Axes, curve: xr.Dataset, designs: dict[str, float]) -> Legen
     legend: Legend = {"total": ax.plot(p, total, color=style.INK, linewidth=2, label="total")[0]}
     for name, design in designs.items():
         legend |= _mark_design(ax, curve, name, design)
-    ax.set_ylabel("expected total cost, $T/C_0$")
+    cost = labels.quantity_of(curve["cost_total"])
+    symbol = "$T/C_0$" if "/C0" in cost.symbol else "$T$"
+    ax.set_ylabel(labels.with_unit(f"expected total cost, {symbol}", cost))
     ax.ticklabel_format(axis="y", useOffset=False)
     if not np.isfinite(total).any():
         say_empty(ax)

@@ -3,11 +3,12 @@
 import re
 import textwrap
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from jaxrel.quantities import describe
+from jaxrel.quantities import Quantity, describe
 from jaxrel.standards.periods import ATTRIBUTE
 
 _LONGEST_NAME = 40
@@ -25,21 +26,35 @@ def paragraph(text: object, width: int) -> str:
     return "\n".join(plain(line, width) for line in lines)
 
 
-def symbol(name: str) -> str:
-    quantity = describe(name)
+def quantity_of(subject: str | xr.DataArray) -> Quantity:
+    """An array's own attributes come before its name's declaration."""
+    if isinstance(subject, str):
+        return describe(subject)
+    known, stated = describe(str(subject.name)), subject.attrs
+    if "/C0" in known.symbol and "/C0" not in stated.get("symbol", known.symbol):  # in money
+        known = replace(known, symbol=stated["symbol"], tex=known.tex.replace("/C_0", ""))
+    own = {"meaning": "long_name", "symbol": "symbol", "unit": "units"}
+    return replace(known, **{k: str(stated[key]) for k, key in own.items() if key in stated})  # type: ignore[arg-type]
+
+
+def with_unit(label: str, quantity: Quantity) -> str:
+    return f"{label} ({plain(quantity.unit_in_words)})" if quantity.unit_in_words else label
+
+
+def symbol(subject: str | xr.DataArray) -> str:
+    quantity = quantity_of(subject)
     is_word = quantity.flags or not quantity.tex
     return plain(quantity.symbol) if is_word else f"${quantity.tex}$"
 
 
-def axis_label(name: str, width: int = 55) -> str:
+def axis_label(subject: str | xr.DataArray, width: int = 55) -> str:
     """Meaning, symbol and unit. The meaning is left out if it is longer than `width`."""
-    quantity = describe(name)
-    label = symbol(name)
+    quantity, label = quantity_of(subject), symbol(subject)
     term = quantity.meaning.partition(":")[0]
     if term != quantity.symbol and len(term) <= width:
         meaning = plain(term, width)
         label = meaning if quantity.flags else f"{meaning}, {label}"
-    return f"{label} ({quantity.unit_in_words})" if quantity.unit_in_words else label
+    return with_unit(label, quantity)
 
 
 def heading(array: xr.DataArray, width: int = 55) -> str:
@@ -47,7 +62,7 @@ def heading(array: xr.DataArray, width: int = 55) -> str:
     if "heading" in array.attrs:
         return plain(array.attrs["heading"])
     if ATTRIBUTE not in array.attrs:
-        return axis_label(str(array.name), width)
+        return axis_label(array, width)
     meaning, name = array.attrs.get("long_name", ""), symbol(str(array.name))
     if 0 < len(meaning) <= width:
         return f"{plain(meaning, width)}, {name}"
@@ -91,14 +106,14 @@ def power_of_ten(mantissa: float, exponent: int) -> str:
 
 def value_labels(array: xr.DataArray) -> list[str]:
     """One for each value of a coordinate, as in "χ = 0.3", with the digits that tell them apart."""
-    values, name = np.atleast_1d(array.values), str(array.name)
+    values = np.atleast_1d(array.values)
     if values.dtype.kind not in "iuf":
         return [plain(value) for value in values]
     distinct = np.unique(values)
     enough = (n for n in range(4, 15) if len({digits(v, n) for v in distinct}) == distinct.size)
     significant = next(enough, 15) if values.dtype.kind == "f" else 15
-    subject = plain(array.attrs["heading"]) if "heading" in array.attrs else symbol(name)
-    unit = describe(name).unit_in_words
+    subject = plain(array.attrs["heading"]) if "heading" in array.attrs else symbol(array)
+    unit = plain(quantity_of(array).unit_in_words)
     labels = (f"{subject} = {number(value, significant)} {unit}".strip() for value in values)
     return [label.replace("= 1 years", "= 1 year") for label in labels]
 

@@ -45,19 +45,38 @@ def page(
 ) -> str:
     """`results` and `parameters` are the plain values of the `case`."""
     keys = case.attrs
-    given = ", ".join(f"{describe(k).symbol}\0=\0{value:.6g}" for k, value in parameters.items())
+    given = ", ".join(_stated(case[name], value) for name, value in parameters.items())
     heading = f"Model {keys['model']}, objective {keys['objective']}, method {keys['method']}"
     sections = [
         [*filter(None, [keys["title"]]), heading, *_wrapped(given)],
         _status(results),
-        _decision(results),
+        _decision(case, results),
         _levels(case, results),
-        _costs(results),
+        _costs(case, results),
         _codes(codes),
         _over_samples(case, results),
         _others(case, results),
     ]
     return "\n\n".join("\n".join(lines) for lines in map(list, sections) if lines)
+
+
+def _stated(parameter: xr.DataArray, value: float) -> str:
+    """With blanks at which no line breaks."""
+    symbol = parameter.attrs.get("symbol", parameter.name)
+    return f"{symbol} = {value:.6g} {_own_unit(parameter)}".strip().replace(" ", "\0")
+
+
+def _own_unit(variable: xr.DataArray) -> str:
+    unit = variable.attrs.get("units", "")
+    return "" if unit == describe(str(variable.name)).unit else str(unit)
+
+
+def _is_relative(case: xr.Dataset) -> bool:
+    return "/C0" in case["cost_opt"].attrs["symbol"]
+
+
+def _in_unit(heading: str, variable: xr.DataArray) -> str:
+    return f"{heading} ({unit})" if (unit := _own_unit(variable)) else heading
 
 
 def _wrapped(text: str) -> list[str]:
@@ -93,7 +112,8 @@ def _levels(case: xr.Dataset, results: PlainValues) -> Iterator[str]:
     }
     per_event = periods.is_per_event(case["beta_opt"])
     load_rate = case["load_rate"].item() if per_event else 1
-    rows: list[Sequence[str]] = [("", "β", "Pf", "p", "annual β", "λ·Pf")]
+    design = _in_unit("p", case["p_opt"]) if "p_opt" in case else "p"
+    rows: list[Sequence[str]] = [("", "β", "Pf", design, "annual β", "λ·Pf")]
     for level, (p, name) in levels.items():
         if name in results:
             beta = results[name]
@@ -115,13 +135,17 @@ def _levels(case: xr.Dataset, results: PlainValues) -> Iterator[str]:
         yield "Life safety is not checked. For that give k1, or c0, swtp, n_f and gamma_s."
 
 
-def _decision(results: PlainValues) -> Iterator[str]:
+def _decision(case: xr.Dataset, results: PlainValues) -> Iterator[str]:
     if results.get("decision") not in _DECISIONS:
         return
     yield _DECISIONS[results["decision"]]
     yield from _table(
         [
-            ("", "lowest annual β", "expected cost/C0"),
+            (
+                "",
+                "lowest annual β",
+                _in_unit("expected cost" + "/C0" * _is_relative(case), case["cost_opt"]),
+            ),
             ("Kept", _number(results["beta_keep"], ".3f"), _number(results["cost_keep"])),
             ("Strengthened", _number(results["beta_opt"], ".3f"), _number(results["cost_opt"])),
         ]
@@ -133,16 +157,18 @@ def _decision(results: PlainValues) -> Iterator[str]:
         yield f"Keeping is the {'cheaper' if limit < 0 else 'dearer'} at every p0 in range."
 
 
-def _costs(results: PlainValues) -> Iterator[str]:
+def _costs(case: xr.Dataset, results: PlainValues) -> Iterator[str]:
     total = results.get("cost_opt", math.nan)
     if "beta_opt" not in results or math.isnan(total):
         return
     terms = {k[5:].replace("_", " ").capitalize(): results[k] for k in _terms(results)}
-    rows = [(term, f"{cost:.4f}", _share(cost, total)) for term, cost in terms.items()]
-    rows.append(("Total, T", f"{total:.4f}", ""))
+    form = ".4f" if abs(total) < 1000 else ",.0f"
+    rows = [(term, format(cost, form), _share(cost, total)) for term, cost in terms.items()]
+    rows.append(("Total, T", format(total, form), ""))
     if "net_benefit" in results:
-        rows.append(("Net benefit, Z", f"{results['net_benefit']:.4f}", ""))
-    yield "Expected cost at the optimum, in units of C0"
+        rows.append(("Net benefit, Z", format(results["net_benefit"], form), ""))
+    unit = "units of C0" if _is_relative(case) else _own_unit(case["cost_opt"])
+    yield "Expected cost at the optimum" + (f", in {unit}" if unit else "")
     yield from _table(rows)
 
 
@@ -188,7 +214,11 @@ def _over_samples(case: xr.Dataset, results: PlainValues) -> Iterator[str]:
 def _others(case: xr.Dataset, results: PlainValues) -> Iterator[str]:
     shown = (*_SHOWN, *_terms(results)) if "beta_opt" in results else ("status",)
     rows = [
-        (name, value if isinstance(value, str) else _number(value), case[name].long_name)
+        (
+            name,
+            value if isinstance(value, str) else _number(value),
+            _in_unit(case[name].long_name, case[name]),
+        )
         for name, value in results.items()
         if name not in shown and not isinstance(value, list) and not is_over_samples(name)
     ]

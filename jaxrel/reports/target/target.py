@@ -25,6 +25,7 @@ from jaxrel.solvers.grid.plan import Plan, make_plan
 from jaxrel.standards.periods import ATTRIBUTE, annual_index, with_periods
 from jaxrel.study.sources import StudySource, read_document
 from jaxrel.study.study import KEYS, Study, keywords_given, read_study
+from jaxrel.study.units import COST, are_costs_relative, with_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -117,6 +118,8 @@ def target(
     seed: int | None = None,
     thorough: bool | None = None,
     title: str | None = None,
+    units: Mapping[str, str] | None = None,
+    long_names: Mapping[str, str] | None = None,
     device: str | None = None,
     **parameters: Any,
 ) -> Target:
@@ -166,7 +169,8 @@ def _with_all_outputs(study: Study) -> Study:
             outputs.append("life-safety")
         if "n_victims" in study.parameters and CODES.suits(study.problem.objective):
             outputs.append("codes")
-    settings = keys.model_copy(update={"outputs": tuple(dict.fromkeys(outputs))})
+    units = keys.units if are_costs_relative(study) else {COST: "", **(keys.units or {})}
+    settings = keys.model_copy(update={"outputs": tuple(dict.fromkeys(outputs)), "units": units})
     return replace(study, settings=settings)
 
 
@@ -228,4 +232,6 @@ def cost_curve(plan: Plan, result: xr.Dataset) -> xr.Dataset:
     if (load_rate := plan.events_a_year.item()) != 1:
         along["beta_annual"] = annual_index(betas[0], load_rate)
     variables = {name: ("p", np.broadcast_to(values, p.shape)) for name, values in along.items()}
-    return with_periods(xr.Dataset({**variables, **designs}, {"p": p}), load_rate)
+    curve = xr.Dataset({**variables, **designs}, {"p": p})
+    curve["cost_total"].attrs["symbol"] = "T/C0"
+    return with_labels(with_periods(curve, load_rate), plan.study)

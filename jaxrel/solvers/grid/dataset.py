@@ -15,6 +15,7 @@ from jaxrel.standards.periods import with_periods
 from jaxrel.study.axes import free_names
 from jaxrel.study.models import written_model
 from jaxrel.study.study import Study
+from jaxrel.study.units import with_labels
 
 
 def as_dataset(plan: Plan, results: Results) -> xr.Dataset:
@@ -38,7 +39,7 @@ def as_dataset(plan: Plan, results: Results) -> xr.Dataset:
     if has_years:
         years = np.arange(1, result.sizes["year"] + 1)
         result.coords["year"] = xr.Variable("year", years, describe("year").attributes)
-    return with_periods(result, plan.events_a_year)
+    return with_labels(with_periods(result, plan.events_a_year), plan.study)
 
 
 def _rank(name: str) -> int:

@@ -22,6 +22,7 @@ from jaxrel.solvers.grid.gradients import Gradients, plan_gradients
 from jaxrel.solvers.grid.uncertain.stage import uncertain_stages
 from jaxrel.study.axes import lay_out
 from jaxrel.study.study import Study
+from jaxrel.study.units import check_labels
 
 # Up to so many batches of curves, and one of cells, optimised code would not repay its compilation.
 _FEW_BATCHES = 4
@@ -130,6 +131,7 @@ def make_plan(study: Study) -> Plan:
                 stage.check(fields | design)
         if study.settings.gradients and not has_design(problem.objective):
             raise InputError("gradients are not available for this objective. Remove the key.")
+        check_labels(study, {*study.parameters, *fields})
         gradients = plan_gradients(study.settings.gradients, stages[0].reads, parameters.used)
         stages += uncertain_stages(problem, parameters)
     if "method" not in study.settings.model_fields_set:

@@ -51,6 +51,8 @@ def sweep(
     seed: int | None = None,
     thorough: bool | None = None,
     title: str | None = None,
+    units: Mapping[str, str] | None = None,
+    long_names: Mapping[str, str] | None = None,
     output: str | os.PathLike[str] | None = None,
     only: str | Iterable[str] | None = None,
     float32: bool = False,
@@ -90,6 +92,8 @@ def sweep(
         seed: Of sampling, and of the points of uncertain inputs.
         thorough: Whether every design point gets the full search.
         title: For figures.
+        units: Of parameters, variables, "p" and "cost", such as `{"p": "m", "cost": "EUR"}`.
+        long_names: What the same are called in the result and in figures.
         output: A file to write. A .nc or .zarr is written tile by tile and opened lazily, and a
             run to it that was stopped goes on. A .csv is written at the end.
         only: The results to keep, beside `status`.
@@ -143,6 +147,8 @@ def run(
     seed: int | None = None,
     thorough: bool | None = None,
     title: str | None = None,
+    units: Mapping[str, str] | None = None,
+    long_names: Mapping[str, str] | None = None,
     output: str | os.PathLike[str] | None = None,
     only: str | Iterable[str] | None = None,
     float32: bool = False,

@@ -1,0 +1,52 @@
+"""Units and long names reach the result, the figures and the page of a target."""
+
+import matplotlib.pyplot as plt
+import pytest
+
+import jaxrel
+from jaxrel import InputError
+
+ONE_DIKE = {"damage": 1000, "gamma": 0.04}
+
+
+def test_the_result_and_its_figure_have_them(tmp_path):
+    result = jaxrel.run("dike", outputs="costs", gradients="damage", output=tmp_path / "dike.nc")
+    assert (result.p_opt.units, result.p_max.units, result.cost_opt.units) == ("m", "m", "million")
+    assert result.p_opt.long_name == "optimal heightening"
+    assert result.dbeta_opt_d_damage.units == "1/(million)"
+    assert "units" not in result.p_flood.attrs
+    assert "net_benefit" not in result
+    figure = result.jaxrel.plot(variable="cost_opt")
+    assert figure.axes[0].get_xlabel() == "damage of a flood, damage (million)"
+    assert figure.axes[0].get_ylabel() == "least expected total cost, $T$ (million)"
+    plt.close(figure)
+
+
+def test_the_page_and_its_figure_have_them():
+    target = jaxrel.target("dike", units={"p": "m", "cost": "$ or $"}, **ONE_DIKE)
+    assert "p (m)" in str(target)
+    assert "Expected cost at the optimum, in $ or $" in str(target)
+    (panel,) = target.plot().axes
+    assert panel.get_xlabel() == "heightening, $p$ (m)"
+    assert panel.get_ylabel() == r"expected total cost, $T$ (\$ or \$)"
+    plt.close(panel.figure)
+
+
+def test_money_without_a_unit_is_not_called_c0():
+    keys = {"construction_cost": "6000 + 150 * p", "h_c0": 300_000}
+    page = str(jaxrel.target(**keys))
+    assert "C0" not in page
+    assert "Net benefit" not in page
+    assert "Net benefit" in str(jaxrel.target(**keys, benefit=900))
+    assert "in units of C0" in str(jaxrel.target())
+
+
+def test_a_unit_of_nothing_is_refused():
+    with pytest.raises(InputError, match=r"units\.costs is no parameter.*Did you mean cost"):
+        jaxrel.sweep(units={"costs": "EUR"})
+
+
+@pytest.mark.slow
+def test_the_concrete_beam():
+    found = jaxrel.run("concrete-beam", h_c0=300_000, steel_price=0.19)
+    assert found.beta_opt == pytest.approx(4.57838, abs=1e-3)
