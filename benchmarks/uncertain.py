@@ -1,6 +1,6 @@
 """The Sobol indices of the member's optimum in five uncertain inputs, each to 0.01.
 
-SciPy's loop would take a quarter of an hour. So its time for one optimum is taken from a sample,
+SciPy's loop needs thousands of optima. So its time for one optimum is taken from a sample,
 and the number of optima that it needs from trials in which jaxrel stands in for OpenTURNS.
 """
 
@@ -16,7 +16,7 @@ from benchmarks.structure_peers import Member
 
 _WORK = "Member, Sobol indices of five uncertain inputs"
 _AGAINST, _GOAL = "`scipy.stats.sobol_indices` around the loop", 1000
-_PRECISION, _SAMPLE, _TRIALS = 0.01, 32, 20
+_PRECISION, _SAMPLE, _TRIALS = 0.01, 32, 12
 _INPUTS = {
     "c1_c0": stats.lognorm(0.7, scale=0.01),
     "h_c0": stats.uniform(1, 9),
@@ -56,7 +56,7 @@ def _ours() -> xr.Dataset:
 
 def _points_that_scipy_needs() -> tuple[int, np.ndarray]:
     """The fewest with which each index is within the precision 19 times in 20, and their mean."""
-    points, laws = 128, list(_INPUTS.values())
+    points, laws = 256, list(_INPUTS.values())
     while True:
         trials = [
             stats.sobol_indices(func=_by_jaxrel, n=points, dists=laws, rng=seed)

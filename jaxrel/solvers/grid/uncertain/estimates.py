@@ -104,7 +104,8 @@ class Estimator:
         """From samples to (replicate, term). Each is fitted to the others, and so has no bias."""
         owner = np.repeat(np.arange(REPLICATES), len(self._basis) // REPLICATES)
         others = self._basis * (owner != np.arange(REPLICATES)[:, None])[..., None]
-        return np.ascontiguousarray(np.linalg.pinv(others)[:, 1:].transpose(2, 0, 1))
+        inverse = np.linalg.pinv(others.swapaxes(1, 2) @ others, hermitian=True)
+        return np.ascontiguousarray((others @ inverse[..., 1:]).swapaxes(0, 1))
 
 
 def _share(name: str, explained: np.ndarray, variance: np.ndarray) -> Results:
