@@ -11,7 +11,9 @@ from scipy.interpolate import RBFInterpolator
 
 import jaxrel
 from jaxrel import InputError, Model, ResponseTable, Status, Variable
+from jaxrel.reliability.design_points.features import shape_within
 from jaxrel.reliability.design_points.locate import Effort, efforts
+from jaxrel.reliability.space import standardised
 from tests.oracles import cheapest, lognormal_beta, renewal_cost
 
 pytestmark = pytest.mark.usefixtures("float64")
@@ -79,15 +81,19 @@ def test_a_study_reads_a_table_keeps_it_and_flags_what_lies_beyond(tmp_path):
     xr.testing.assert_allclose(jaxrel.run(tmp_path / "result.nc"), result)
 
 
-def test_a_peak_in_a_table_is_not_missed_by_the_quick_search():
+def test_a_peak_in_a_table_is_left_to_the_full_search():
     x = np.linspace(-8, 8, 161)
     table = ResponseTable({"x": x, "height": 5 * np.exp(-(((x + 2) / 0.4) ** 2))})
-    variables = {name: Variable("normal", mean=0, std=1) for name in "xy"}
+    variables = {"x": Variable("normal", mean=0, std="s"), "y": Variable("normal", mean=0, std=1)}
     model = Model("p - y - height(x)", variables, functions={"height": table})
     assert efforts(model)[0] is Effort.QUICK
-    x = np.linspace(-4, 4, 100_001)
-    nearest = np.hypot(x, 4 - 5 * np.exp(-(((x + 2) / 0.4) ** 2))).min()
-    assert jaxrel.sweep(model, objective="none", p=4).beta == pytest.approx(nearest, abs=1e-3)
+
+    @jax.jit
+    def is_resolved(s):
+        return shape_within(standardised(model, {"p": 4.0, "s": s}), 4.0, 32).is_resolved
+
+    assert is_resolved(0.1)  # the peak is 20 standard deviations away
+    assert not is_resolved(1.0)
 
     sent = pickle.loads(pickle.dumps(model))  # as to a worker
     assert sent == model

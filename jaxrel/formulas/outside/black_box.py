@@ -80,7 +80,7 @@ def _black_box(box: BlackBox, *arguments: Array) -> Array:
     return _derivatives(box, (), *arguments)
 
 
-BLACK_BOX = _black_box.__name__  # in a graph it is one operation
+BLACK_BOX = "_black_box"  # by this name it is one operation in a graph
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))

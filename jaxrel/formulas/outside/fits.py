@@ -108,7 +108,7 @@ class RadialBasis:
     def __call__(self, x: list[Array]) -> Array:
         gaps = (own[..., None] - column for own, column in zip(x, self._points.T, strict=True))
         squares = sum(gap**2 for gap in gaps) + 1e-30  # so that a point itself has derivatives
-        return (squares * jnp.sqrt(squares)) @ self._weights + _with_one(x) @ self._plane
+        return jnp.dot(squares * jnp.sqrt(squares), self._weights) + _with_one(x) @ self._plane
 
     def covers(self, x: list[Array]) -> Array:
         return (_with_one(x) @ self._faces.T <= _EDGE).all(axis=-1)

@@ -83,7 +83,7 @@ def _response_table(table: ResponseTable, runs_on: bool, *arguments: Array) -> A
     return table._fit(x) * (1 if runs_on else jnp.where(table._fit.covers(x), 1, jnp.nan))
 
 
-RESPONSE_TABLE = _response_table.__name__  # in a graph it is one operation
+RESPONSE_TABLE = "_response_table"  # by this name it is one operation in a graph
 
 
 @dataclass(frozen=True)
