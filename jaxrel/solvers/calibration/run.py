@@ -115,5 +115,5 @@ def run_calibration(calibration: Calibration, progress: Progress | None) -> xr.D
             "within it. Run the fitted designs as a study, which does."
         )
     for notice in notices(result):
-        warnings.warn(notice, JaxrelWarning, stacklevel=3)
+        warnings.warn(notice, JaxrelWarning, stacklevel=4)
     return result
