@@ -13,6 +13,7 @@ GROUPS = (
     "maps",
     "features",
     "life_cycle",
+    "loads",
     "calibration",
     "factors",
     "own_code",
