@@ -12,7 +12,8 @@ from scipy.special import ndtr
 
 import jaxrel
 from jaxrel import BlackBox, InputError, Model, Variable
-from jaxrel.formulas import formula
+from jaxrel.compiling.keys import key_of
+from jaxrel.formulas import Formula, formula
 from jaxrel.formulas.outside.calls import watching_calls
 from tests.oracles import cheapest, lognormal_beta, renewal_cost, statuses
 
@@ -82,20 +83,24 @@ def test_the_steel_bar_by_other_methods(method, tolerance):
     assert result.pf == pytest.approx(exact, rel=tolerance)
 
 
-def test_hidden_modes_are_found_and_a_changed_function_is_called_afresh(tmp_path, monkeypatch):
-    monkeypatch.setenv("JAXREL_CACHE_DIR", str(tmp_path))
+def test_hidden_modes_are_found_and_a_changed_function_is_called_afresh():
     first = [4.0]
 
     def two_modes(p, x, y):
-        if x > 100:
-            raise AssertionError("never")
         return min(first[0] - x, 3 * (abs(p) - y * math.copysign(1, p)))  # steep, so second at 0
 
     model, p = Model(two_modes, NORMALS), [5, 3, -3, -5]
     for first[0] in (4.0, 3.5):
         result = jaxrel.sweep(model, objective="none", p=p)
         assert result.beta.values == pytest.approx([first[0], 3, 3, first[0]])
-    assert not any(b"callback" in path.read_bytes() for path in tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("root", "is_kept"), [(jnp.sqrt, True), (math.sqrt, False)])
+def test_code_that_calls_back_is_never_kept_on_disk(root, is_kept):
+    model = Model("root(x) - y", NORMALS, functions={"root": lambda x: root(x)})
+    jitted = jax.jit(lambda values: model.limit_state(values))
+    key = key_of((Formula.__call__, model, {}, ""), jitted, ({"x": 1.0, "y": 1.0},))
+    assert (key is not None) == is_kept
 
 
 def test_an_exception_comes_with_its_inputs():
