@@ -126,17 +126,14 @@ def test_over_a_life_the_robust_target_is_the_optimum_at_the_mean_of_a_linear_co
 
 
 def test_a_failed_sample_fails_its_cell_and_is_counted():
-    cost = "1 + c1_c0 * p + 100 * pf + 0 * sqrt(limit - h_c0)"
+    cost = "1 + c1_c0 * p + 100 * pf + sqrt(limit - h_c0)"
 
     result = jaxrel.sweep(uncertain={"h_c0": uniform(0, 10)}, total_cost=cost, limit=[9, 11])
 
-    failure = jaxrel.sweep(h_c0=10, total_cost=cost, limit=9).status.item()
-    assert failure != Status.OK
-    assert result.status.values.tolist() == [failure, Status.OK]
+    assert result.status.values.tolist() == [Status.UNDEFINED, Status.OK]
     assert result.share_failed.values == pytest.approx([0.1, 0], abs=0.005)
     assert result.beta_robust.isnull().values.tolist() == [True, False]
     assert result.beta_opt_mean.isnull().values.tolist() == [True, False]
-    assert result.sobol_total_h_c0[1] == 0
 
 
 def test_a_result_is_stored_and_run_again_in_any_parts(command, tmp_path, monkeypatch):
