@@ -146,3 +146,11 @@ def test_on_stairs_the_limit_on_life_risk_is_the_last_stair_that_is_worth_its_pr
     tops = np.arange(2, 9)
     saved = -np.diff(norm.cdf(-np.log(tops) / np.sqrt(2 * np.log(1.09))))
     assert result.p_acc.item() == pytest.approx(tops[1:][saved > 0.0002][-1], rel=1e-6)
+
+
+def test_a_cost_that_is_nan_at_every_p_fails_its_cell():
+    cost = "1 + c1_c0 * p + 100 * pf + sqrt(limit - 10)"
+    found = jaxrel.sweep(total_cost=cost, limit=[9, 11])
+    assert found.status[0] > jaxrel.Status.AT_BOUND
+    assert np.isnan(found.beta_opt[0])
+    assert found.status[1] == jaxrel.Status.OK

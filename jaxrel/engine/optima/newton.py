@@ -140,11 +140,14 @@ def _solve_cell(
     p = jnp.where(at_lower, values["p_min"], jnp.where(at_upper, values["p_max"], design(t)["p"]))
     betas = [_horner(powers, t) for powers in piece.powers]
     probabilities = [normal.cdf(-beta) for beta in betas]
+    least = costs.total({**values, "p": p}, probabilities)
+    # A NaN that does not depend on p leaves the slope as it is.
+    status = jnp.where(jnp.isnan(least) & ~is_overruled, Status.NOT_COMPUTED, status)
     results = {
         "p_opt": p,
         "beta_opt": betas[0],
         "pf_opt": probabilities[0],
-        "cost_opt": costs.total({**values, "p": p}, probabilities),
+        "cost_opt": least,
         "status": status.astype(jnp.int8),
     }
     if "pf_life" in costs.readings:
