@@ -19,9 +19,9 @@ from jaxrel.engine.optima.newton import result_names
 from jaxrel.engine.points import flag_missing_gradients
 from jaxrel.formulas import Values
 from jaxrel.problem.design import guides
+from jaxrel.problem.loads import check_load
 from jaxrel.problem.problem import Problem
 from jaxrel.problem.stage import Job, Stage
-from jaxrel.problem.years import check_load
 from jaxrel.reliability.ageing.indices import LARGEST_INDEX
 from jaxrel.reliability.analysis import Analysis
 from jaxrel.reliability.system import system_of

@@ -7,11 +7,9 @@ from functools import cache
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxrel.engine.blocks import Fields
 from jaxrel.engine.grid import Grid
 from jaxrel.errors import InputError, located
-from jaxrel.formulas import FormulaLike, Values, formula
-from jaxrel.problem import loads
+from jaxrel.formulas import FormulaLike, formula
 from jaxrel.problem.checks import check_traceable
 from jaxrel.reliability.ageing.deterioration import Deterioration
 from jaxrel.reliability.loads import is_process, loads_of, without_proof
@@ -64,11 +62,3 @@ def with_annual_load(model: Model) -> Model:
 def from_low_p(grid: Grid) -> Grid:
     """An upgrade begins at p0, but its limits may lie below that."""
     return grid.adding("p_min", np.minimum(grid.fields["p_min"], 1.0), ["p_min"])
-
-
-def check_load(model: Model, fields: Fields, *, must_vary: bool = True) -> None:
-    loads.check_load(model, fields)
-
-
-def check_load_of(model: Model, given: Values) -> None:
-    loads.check_given(model, given, over_time=True)

@@ -80,6 +80,14 @@ def test_without_a_variable_load_only_wear_brings_later_failures():
     assert (found.status == Status.OK).all()
 
 
+def test_without_a_variable_load_the_life_cycle_has_one_year_that_counts():
+    keys = {"importance": 5, "gamma": 0.03, "c1_c0": 0.03, "v_r": 0.3, "v_s": 0, "life": 20}
+    found = jaxrel.sweep(objective="life-cycle", **keys)
+    p = np.linspace(2, 5, 30_001)
+    cost = (1 + 0.03 * p) * (1 + 5 * np.exp(-0.03) * lognormal(1, 0.3).cdf(1 / p))
+    assert found.p_opt == pytest.approx(p[cost.argmin()], rel=1e-3)
+
+
 def bar(area, proof, age=0):
     """The annual Pf after the test, and the chance that the test breaks the bar."""
     strength, load = lognormal(0.26 * area, 0.07), gumbel(9.5, 1.5 / 9.5)

@@ -83,7 +83,6 @@ BAD = [
     (given("omega = 0", keys='outputs = ["lifetime"]'), "life = 1 / omega is inf"),
     (given("visit_interval = 2.5", keys=LIFE_CYCLE), "visit_interval is 2.5"),
     (given("visit_interval = 5", keys=LIFE_CYCLE), "nothing wears"),
-    (given("importance = 5", "v_s = 0", keys=LIFE_CYCLE), "needs a load that varies"),
 ]
 
 

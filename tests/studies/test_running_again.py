@@ -38,7 +38,21 @@ def test_a_bundled_study(name):
     assert_is_planned_alike_again(read_document(name), {})
 
 
-@pytest.mark.parametrize("outputs", list(combinations(OUTPUTS, 2)), ids=" and ".join)
+# These need a model or an objective of their own.
+SPECIAL = {"factors": "sorensen", "turkstra": "sorensen", "proof-test": "member"}
+
+
+@pytest.mark.parametrize("output", SPECIAL)
+def test_an_output_for_special_models(output):
+    document = read_document(SPECIAL[output])
+    if output == "proof-test":
+        document.keys["model"]["variables"]["Q"]["proof"] = 2
+    assert_is_planned_alike_again(document, {"outputs": [output]})
+
+
+@pytest.mark.parametrize(
+    "outputs", list(combinations([k for k in OUTPUTS if k not in SPECIAL], 2)), ids=" and ".join
+)
 def test_any_two_outputs(outputs):
     k1 = {"k1": 1e-4} if any(name.startswith("life-safety") for name in outputs) else {}
     document = read_document("frame") if "components" in outputs else Document({})

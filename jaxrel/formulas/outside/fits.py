@@ -108,7 +108,8 @@ class RadialBasis:
     def __call__(self, x: list[Array]) -> Array:
         gaps = (own[..., None] - column for own, column in zip(x, self._points.T, strict=True))
         squares = sum(gap**2 for gap in gaps) + 1e-30  # so that a point itself has derivatives
-        return jnp.dot(squares * jnp.sqrt(squares), self._weights) + _with_one(x) @ self._plane
+        cubes = squares * jnp.sqrt(squares)
+        return jnp.dot(cubes, self._weights) + jnp.dot(_with_one(x), self._plane)
 
     def covers(self, x: list[Array]) -> Array:
         return (_with_one(x) @ self._faces.T <= _EDGE).all(axis=-1)

@@ -14,11 +14,11 @@ from jaxrel.engine.blocks import Fields
 from jaxrel.engine.grid import Execution, Grid
 from jaxrel.engine.least import least_design_map, slope_map
 from jaxrel.engine.maps import reliability_map
+from jaxrel.problem.loads import check_load
 from jaxrel.problem.problem import Objective, Problem
 from jaxrel.problem.requirement import ANNUAL, RequiredIndex, ages, requirement_of
 from jaxrel.problem.solving import error_name
 from jaxrel.problem.stage import Job, Stage, has_values, joint_status
-from jaxrel.problem.years import check_load
 from jaxrel.status import Status
 
 _FEW_CURVES = 8  # so few that a march in fine steps takes no time
@@ -50,9 +50,7 @@ def _stage(problem: Problem) -> Stage:
         check = partial(check_load, problem.model)
         return Stage(reads, compute, names, defaults=problem.ageing().defaults, check=check)
     if any_life.target != ANNUAL:
-        return Stage(
-            reads, compute, names, check=partial(check_load, problem.model, must_vary=False)
-        )
+        return Stage(reads, compute, names, check=partial(check_load, problem.model))
     return Stage(reads, compute, names)
 
 

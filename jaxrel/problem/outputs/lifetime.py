@@ -10,9 +10,10 @@ from jaxrel import standards
 from jaxrel.engine.batches import Results
 from jaxrel.engine.maps import index_map
 from jaxrel.errors import InputError
+from jaxrel.problem.loads import check_load
 from jaxrel.problem.problem import Output, Problem
 from jaxrel.problem.stage import Job, Stage, at_design, joint_status
-from jaxrel.problem.years import check_load, with_annual_load
+from jaxrel.problem.years import with_annual_load
 from jaxrel.quantities import PARAMETERS
 from jaxrel.reliability.ageing.lifetime import over_life
 from jaxrel.status import Status
@@ -43,7 +44,7 @@ def _stage(problem: Problem) -> Stage:
         dependent = {"beta_life": beta, "pf_life": scipy.special.ndtr(-beta), "status": status}
         return dependent | _if_independent(job.results[problem.objective.index], events)
 
-    check = partial(check_load, problem.model, must_vary=False)
+    check = partial(check_load, problem.model)
     return Stage(("life",), compute, ["beta_life", "pf_life", *_INDEPENDENT], check=check)
 
 

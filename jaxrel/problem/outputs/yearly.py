@@ -9,9 +9,9 @@ from jaxrel.engine.batches import Results
 from jaxrel.engine.inverse import design_map
 from jaxrel.engine.maps import index_map
 from jaxrel.errors import InputError
+from jaxrel.problem.loads import check_load
 from jaxrel.problem.problem import Output, Problem
 from jaxrel.problem.stage import Job, Stage, at_design, joint_status
-from jaxrel.problem.years import check_load
 from jaxrel.reliability.ageing.indices import GoverningYear, YearByYear, resolved
 
 

@@ -65,15 +65,16 @@ class _OverTime(ABC):
 
     @property
     def attempts(self) -> tuple[Attempt, ...]:
-        return _attempts(self)
+        return _attempts(self, True)
 
     def __call__(self, values: Values) -> Estimate:
         read = {name: jnp.asarray(values[name], float) for name in self.parameters}
-        return through_jacobians(self.attempts, read)
+        # One program compiles all its attempts, so it has the lines only if it may need them.
+        return through_jacobians(_attempts(self, self.ageing.has_moving_step), read)
 
 
 @cache
-def _attempts(evaluator: _OverTime) -> tuple[Attempt, ...]:
+def _attempts(evaluator: _OverTime, has_lines: bool) -> tuple[Attempt, ...]:
     def solve(ageing: Ageing, values: Values) -> Estimate:
         history, misfit = survival(ageing, values, lambda a, b: evaluator.misfit(a, b, values))
         status = ok_if(
@@ -84,10 +85,9 @@ def _attempts(evaluator: _OverTime) -> tuple[Attempt, ...]:
         )
         return estimate(evaluator.indices(history, values), status, error=_SMOOTH)
 
-    first = Attempt(partial(solve, evaluator.ageing), 1)
-    on_lines = partial(solve, replace(evaluator.ageing, on_lines=True))
-    second = Attempt(on_lines, 1, mends=Status.IMPRECISE)
-    return (first, second) if evaluator.ageing.may_need_lines else (first,)
+    ways = (False, True) if has_lines and not evaluator.ageing.is_tested else (None,)
+    first, *later = (partial(solve, replace(evaluator.ageing, on_lines=way)) for way in ways)
+    return Attempt(first, 1), *(Attempt(each, 1, mends=Status.IMPRECISE) for each in later)
 
 
 def _last_year(values: Values) -> Array:

@@ -20,15 +20,17 @@ _MOST_CHUNKS = 128  # together the 2¹⁸ nodes that the lattice has
 class Ageing:
     """A model over at most `years` years from now.
 
-    One that `is_renewed` starts afresh now, and only the load's trend remembers its `age`. It
-    is `on_lines` where no load varies, so that a lasting variable must smooth each year's step.
+    One that `is_renewed` starts afresh now, and only the load's trend remembers its `age`.
+
+    Where no load varies, each year's survival is a step, which is best integrated `on_lines`.
+    True takes only such cases, False only the others, and None takes all by points.
     """
 
     model: Model
     deterioration: Deterioration
     years: int
     is_renewed: bool = False
-    on_lines: bool = False
+    on_lines: bool | None = None
 
     def __post_init__(self) -> None:
         check_renewing(self.model)
@@ -48,10 +50,9 @@ class Ageing:
         return most if self.suits_lattice else 4 * most
 
     @property
-    def may_need_lines(self) -> bool:
-        """The points alone resolve a step that stays in place, or is in one lasting variable."""
-        is_hard = self.deterioration.has_loss and lasting_rows(self.model).size > 1
-        return is_hard and not self.is_tested
+    def has_moving_step(self) -> bool:
+        """Whether fixed loads would give a step that the points alone cannot resolve."""
+        return self.deterioration.has_loss and lasting_rows(self.model).size > 1
 
     @property
     def is_tested(self) -> bool:

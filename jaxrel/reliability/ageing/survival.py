@@ -33,8 +33,7 @@ def survival(
     """The history, and the `misfit` of the two rules, which is at most 1 if it has converged."""
     given = lax.stop_gradient(values) if ageing.has_steps else values
     due, is_fixed = _chances_of_being_due(ageing, given), are_loads_fixed(ageing.model, given)
-    # Each way to the hazard leaves to the other the cases that suit it better.
-    is_suited = is_fixed == ageing.on_lines if ageing.may_need_lines else True
+    is_suited = ageing.on_lines is None or is_fixed == ageing.on_lines
     # On a step, two rules with few nodes may agree by chance.
     fewest = jnp.where(is_fixed & (not ageing.on_lines), 32, 4 if ageing.has_steps else 1)
     sums, error, chunks = doubled(
@@ -43,7 +42,9 @@ def survival(
     history = _mean(sums, due)
     if ageing.has_steps:
         return with_differences(history, partial(_from_chunks, ageing), values, chunks), error
-    return History(*(nan_gradient_unless(ageing.on_lines | ~is_fixed, x) for x in history)), error
+    return History(
+        *(nan_gradient_unless(bool(ageing.on_lines) | ~is_fixed, x) for x in history)
+    ), error
 
 
 def _from_chunks(ageing: Ageing, values: Values, chunks: Array) -> History:

@@ -9,10 +9,10 @@ from jax.typing import ArrayLike
 from jaxrel.errors import InputError, JaxrelWarning, suggestion
 from jaxrel.formulas import Formula
 from jaxrel.problem.checks import check_model
+from jaxrel.problem.loads import check_load
 from jaxrel.problem.objectives.renewal import RENEWAL
 from jaxrel.problem.objectives.serviceability import SERVICEABILITY
 from jaxrel.problem.requirement import lifetime_analysis
-from jaxrel.problem.years import check_load
 from jaxrel.quantities import PARAMETERS
 from jaxrel.reliability.evaluator import BetaEvaluator
 from jaxrel.solvers.calibration.free import Free, free_parameters
@@ -61,7 +61,7 @@ def plan_matching(calibration: Calibration) -> Matching:
         _check_model(grid, free, designs)
         if objective.is_over_years or calibration.is_for_life:
             fields = {**grid.fields, **designs[0]}
-            check_load(problem.model, fields, must_vary=objective.is_over_years)
+            check_load(problem.model, fields)
     has_events = grid.study.has_load_rate or "load_rate" in moving
     loss = CaseLoss(
         _evaluator(calibration, grid.fields.get("life", 1)),

@@ -15,7 +15,7 @@ from jaxrel.engine.maps import optimum_map
 from jaxrel.engine.points import solve_points
 from jaxrel.errors import InputError
 from jaxrel.problem.checks import check_model
-from jaxrel.problem.years import check_load
+from jaxrel.problem.loads import check_load
 from jaxrel.solvers.calibration.dataset import Cell, fitted, summary
 from jaxrel.solvers.calibration.excess import Axis, ClassLoss, Map, Published, published_tables
 from jaxrel.solvers.calibration.fitting import Bounds, OptimiserSettings, fit, sample_at

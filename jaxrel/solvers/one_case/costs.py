@@ -16,9 +16,9 @@ from jaxrel.economics.several import optimum_of_several
 from jaxrel.errors import InputError
 from jaxrel.formulas import FormulaLike, Values
 from jaxrel.problem.design import guides
+from jaxrel.problem.loads import check_given
 from jaxrel.problem.making import make_problem
 from jaxrel.problem.problem import Problem
-from jaxrel.problem.years import check_load_of
 from jaxrel.reliability.analysis import Analysis
 from jaxrel.reliability.builtin import as_model
 from jaxrel.reliability.curve import curve
@@ -143,7 +143,7 @@ def _posed(model: Model, given: Values, keys: Mapping[str, Any]) -> Problem:
     if objective.finds != "optimum":
         raise InputError(f'objective "{objective.name}" has no least cost. It is for `sweep`.')
     if objective.is_over_years:
-        check_load_of(model, given)
+        check_given(model, given, over_time=True)
     elif "resistance_left" in problem.own:
         raise InputError(f'resistance_left has no use with the objective "{objective.name}".')
     return problem

@@ -12,7 +12,7 @@ from jaxrel.formulas import FormulaLike, Values
 from jaxrel.numerics import normal
 from jaxrel.problem.loads import check_given
 from jaxrel.problem.visits import read_visits, with_visits
-from jaxrel.problem.years import check_load_of, deterioration_for
+from jaxrel.problem.years import deterioration_for
 from jaxrel.quantities import describe
 from jaxrel.reliability.ageing.indices import YearByYear, resolved
 from jaxrel.reliability.ageing.lifetime import over_life
@@ -128,7 +128,7 @@ def lifetime_index(
         2.79
     """
     annual = Analysis(as_model(model), method_named(method), precision, seed)
-    check_load_of(annual.model, parameters)
+    check_given(annual.model, parameters, over_time=True)
     return _index(over_life(annual), {**parameters, "life": life})
 
 
@@ -161,7 +161,7 @@ def yearly_indices(
     visits = read_visits(visit_years, parameters)
     deterioration = with_visits(deterioration_for(parameters, resistance_left), visits)
     ageing = Ageing(as_model(model), deterioration, int(years))
-    check_load_of(ageing.model, parameters)
+    check_given(ageing.model, parameters, over_time=True)
     values = values_for(ageing.parameters, {**parameters, "life": ageing.years}, ageing.defaults)
     beta = for_each_case(_beta, YearByYear(ageing), values=values)
     beta = within_tables(beta, ageing.model, values)

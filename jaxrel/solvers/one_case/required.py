@@ -13,9 +13,9 @@ from jaxrel.numerics import crossing
 from jaxrel.numerics.control import nan_gradient_unless
 from jaxrel.numerics.roots import implicit_root
 from jaxrel.problem.checks import check_bounds
+from jaxrel.problem.loads import check_given
 from jaxrel.problem.making import make_problem
 from jaxrel.problem.requirement import ANNUAL, RequiredIndex, ages, requirement_of
-from jaxrel.problem.years import check_load_of
 from jaxrel.reliability.builtin import as_model
 from jaxrel.reliability.model import Model
 from jaxrel.solvers.one_case.any_bounds import for_search
@@ -75,7 +75,7 @@ def required_design(
     if not any(map(is_traced, bounds.values())):
         check_bounds(bounds)  # type: ignore[arg-type]
     if ages(parameters) or requirement.target != ANNUAL:
-        check_load_of(problem.model, parameters)
+        check_given(problem.model, parameters, over_time=True)
     posed, read, as_given = for_search(problem, parameters, values)
     p = as_given(for_each_case(least_design, requirement_of(posed, life), values=read))
     return within_tables(p, problem.model, values, p)
