@@ -8,15 +8,14 @@ import numpy as np
 import jaxrel
 from benchmarks.harness import Row, in_turns
 from benchmarks.structures import member_model
-from benchmarks.workloads import CASE_4_MAP, rate
+from benchmarks.workloads import CASE_4_MAP
 from jaxrel import Status
 
 _MAP = {name: CASE_4_MAP[name] for name in ("c1_c0", "h_c0", "omega")} | {
     "a_q": np.linspace(0.1, 0.9, 10),
-    "v_r": np.linspace(0.05, 0.25, 10),
     "v_q": np.linspace(0.15, 0.5, 10),
 }
-_FIXED = {"u_c0": 0, "v_theta_r": 0.1, "v_theta_q": 0.2, "method": "exact"}
+_FIXED = {"u_c0": 0, "v_r": 0.1, "v_theta_r": 0.1, "v_theta_q": 0.2, "method": "exact"}
 
 
 def measure() -> Iterator[Row]:
@@ -24,11 +23,10 @@ def measure() -> Iterator[Row]:
     two["limit_state"] = one["limit_state"].replace("* Q", "* (0.6 * Q + 0.4 * W)")
     two["variables"]["Q"]["renews"] = 0.2
     two["variables"]["W"] = {"dist": "gumbel", "mean": 0.6, "cov": 0.4, "renews": 12}
-    for work, axes in (("10³", _MAP), ("10", _MAP | {"v_r": 0.1, "v_q": 0.3})):
-        maps = [partial(jaxrel.sweep, model, **axes, **_FIXED) for model in (one, two)]
-        _, status = (each().status for each in maps)
-        of_one, of_two = in_turns(*maps, rounds=1)
-        solved = status.isin([Status.OK, Status.AT_BOUND]).mean()
-        remark = f"{rate(status.size, of_two)}; {solved:.2%} solved"
-        work = f"Member with two load processes, exact map of {work} curves × 10⁴ costs"
-        yield Row(work, "time with one load", of_two / of_one, 5, at_most=True, remark=remark)
+    maps = [partial(jaxrel.sweep, model, **_MAP, **_FIXED) for model in (one, two)]
+    _, status = (each().status for each in maps)
+    of_one, of_two = in_turns(*maps, rounds=2)
+    solved = status.isin([Status.OK, Status.AT_BOUND]).mean()
+    remark = f"{of_two:.2f} s against {of_one:.2f} s; {solved:.2%} solved"
+    work = "Member with two load processes, exact map, 10² × 10⁴ cells"
+    yield Row(work, "time with one load", of_two / of_one, 5, at_most=True, remark=remark)

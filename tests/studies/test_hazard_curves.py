@@ -73,7 +73,7 @@ def test_a_table_with_a_row_for_each_site_is_stored_whole(command, tmp_path):
     result = jaxrel.run(tmp_path / "map.nc").transpose("case", "p")
 
     assert finished.status == 1
-    assert "outside the table" in finished.out + finished.err
+    assert "outside a table" in finished.out + finished.err
     xr.testing.assert_allclose(result.beta, xr.load_dataset(tmp_path / "map.nc").beta)
     assert list(result.site) == list("abcd")
     is_beyond = (result.p == 0.001) | (result.site == "d")
