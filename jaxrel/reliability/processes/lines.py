@@ -73,7 +73,7 @@ def mean_on_lines(model: Model, values: Values, along: int, is_wide: bool = Fals
     probes = np.vstack([4 * directions.axes(size + 1), 6 * directions.axes(size + 1)]).T
     final = _integrals(model, values, along, direction, across @ v, first.mean_t[side, 0], probes)
     ratios = jnp.exp((np.square(nodes) - v**2).sum(axis=0) / 2) * widths.prod()
-    lines, coarse = jnp.split(final.of_lines[side] * ratios, [-1])
+    lines, coarse = jnp.split(final.of_lines[side] * ratios, [len(rule.nodes)])
     rarer, middle = rule.weights @ lines, np.abs(rule.nodes).sum(axis=1).argmin()
     along_lines = (
         jnp.abs(coarse[0] - lines[middle]) + final.unresolved[side, middle] * ratios[middle]
