@@ -1,5 +1,6 @@
 """The folder and the exit status with a small section, and then the whole literature once."""
 
+import html
 import re
 
 import pytest
@@ -100,7 +101,7 @@ def test_the_whole_literature(command, tmp_path):
     assert re.findall(r'src="(.{5})', page) == ["data:"] * len(list(folder.glob("*.svg")))
     assert set(re.findall(r"steenbergen-figure-(\d+)", page)) == {*"12346789", "10", "11"}
 
-    findings = dict(re.findall(r"<h3>(.*)</h3>\n.*\n<p><b>(\w+)", page))
+    findings = dict(re.findall(r"<h3>(.*)</h3>\n.*\n<p><b>(\w+)", html.unescape(page)))
     by_name = {name: findings[entry["what"]] for name, entry in published().items()}
     assert by_name["rackwitz"] == by_name["sverdlovsk-k1"] == "Agrees"
     # The ones that docs/validation.md owns up to.
