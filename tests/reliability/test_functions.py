@@ -110,5 +110,5 @@ def test_bad_keywords(arguments, message):
 
 
 def test_a_function_that_jax_cannot_trace():
-    with pytest.raises(jaxrel.InputError, match=r"limit_state.*jnp\.where"):
-        Model(lambda x: 3 - x if x > 0 else 1, {"x": Variable("normal", mean=0, std=1)})
+    model = Model(lambda x: 3 - x if x > -1 else 4, {"x": Variable("normal", mean=0, std=1)})
+    assert jaxrel.reliability_index(model) == pytest.approx(3, abs=1e-6)
