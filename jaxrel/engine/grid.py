@@ -71,9 +71,9 @@ class Execution:
             raise InputError(f"the block size is {size!r}, but it must be a whole number above 0.")
 
     @contextmanager
-    def kernels(self) -> Iterator[None]:
+    def kernels(self, devices: list[Any]) -> Iterator[None]:
         """The settings under which its kernels run. None reaches a new thread by itself."""
-        with jax.enable_x64(), on_devices(self.find_devices(), is_little_work=self.is_little_work):
+        with jax.enable_x64(), on_devices(devices, is_little_work=self.is_little_work):
             yield
 
     def find_devices(self) -> list[Any]:
@@ -136,7 +136,10 @@ def map_blocks(
     def run(region: tuple[slice, ...]) -> None:
         nonlocal done
         block = Block(arrays, region)
-        with execution.kernels(), np.errstate(all="ignore"):  # NaN is a value here, not an event
+        with (
+            execution.kernels(devices),
+            np.errstate(all="ignore"),
+        ):  # NaN is a value here, not an event
             block.store(solve(block))
         with lock:
             done += block.cells

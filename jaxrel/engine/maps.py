@@ -112,5 +112,5 @@ def index_map(evaluator: BetaEvaluator, grid: Grid, execution: Execution) -> Res
 
 def compile_ahead(evaluator: HasAttempts, execution: Execution) -> None:
     """Let XLA begin on the kernel of its first attempt, for a map that is to come."""
-    with execution.kernels(), compiling_ahead():
+    with execution.kernels(execution.find_devices()), compiling_ahead():
         solve_points(evaluator, dict.fromkeys(evaluator.parameters, np.ones(())), 1)
