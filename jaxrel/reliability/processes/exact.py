@@ -17,6 +17,7 @@ from jaxrel.numerics import normal
 from jaxrel.numerics.control import choose
 from jaxrel.numerics.quadrature import (
     SOBOL_COPIES,
+    is_net,
 )
 from jaxrel.reliability.dependence import non_monotone_variables
 from jaxrel.reliability.evaluator import Attempt, Estimate, estimate, ok_if
@@ -121,19 +122,15 @@ def _summed(model: Model, values: Values, chunks: Array) -> _State:
         error = (jnp.maximum(spread, abs(mean - state.at_last_net)) / (mean + 1e-300))[
             mean.argmin()
         ]
-        return _State(count, sums, *choose(_is_net(count), (error, mean), state[2:]))
+        return _State(count, sums, *choose(is_net(count), (error, mean), state[2:]))
 
     def unfinished(state: _State) -> Array:
-        may_stop = _is_net(state.chunks) & (state.chunks >= 2)
+        may_stop = is_net(state.chunks) & (state.chunks >= 2)
         is_open = ~may_stop | (_judged(state).status == Status.IMPRECISE)
         return state.chunks < jnp.where(chunks > 0, chunks, is_open * _MOST_CHUNKS)
 
     first = _State(jnp.zeros((), int), jnp.zeros((2, SOBOL_COPIES)), jnp.zeros(()), jnp.zeros(2))
     return lax.while_loop(unfinished, add_chunk, first)
-
-
-def _is_net(chunks: Array) -> Array:
-    return chunks & (chunks - 1) == 0
 
 
 def _judged(state: _State) -> Estimate:

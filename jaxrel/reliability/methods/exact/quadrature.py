@@ -17,7 +17,7 @@ from jaxrel.formulas import Values
 from jaxrel.numerics import normal
 from jaxrel.numerics.control import nan_gradient_unless
 from jaxrel.numerics.frames import basis_across, principal_axes
-from jaxrel.numerics.quadrature import SOBOL_CHUNK, SOBOL_COPIES, CheckedRule, sobol
+from jaxrel.numerics.quadrature import SOBOL_CHUNK, SOBOL_COPIES, CheckedRule, is_net, sobol
 from jaxrel.reliability.design_points.locate import Effort, Located
 from jaxrel.reliability.evaluator import FINEST_NOISE, Estimate, estimate, ok_if
 from jaxrel.reliability.methods.exact.corners import axes_over_corners, corners_of
@@ -124,7 +124,7 @@ def by_sobol(effort: Effort, model: Model, values: Values, located: Located) -> 
         chunks, sums = state.chunks + 1, lax.fori_loop(0, mixture.in_use, add_centre, state.sums)
         spread = 3 * lax.stop_gradient(sums.found / chunks).std(ddof=1) / np.sqrt(SOBOL_COPIES)
         # Four copies may agree by chance. Twice the points can at best halve the error.
-        spread = jnp.where(_is_net(chunks), jnp.maximum(spread, state.spread / 2), state.spread)
+        spread = jnp.where(is_net(chunks), jnp.maximum(spread, state.spread / 2), state.spread)
         return _State(chunks, sums, spread)
 
     def judged(state: _State) -> tuple[Array, Array, Array]:
@@ -140,7 +140,7 @@ def by_sobol(effort: Effort, model: Model, values: Values, located: Located) -> 
     def unfinished(state: _State) -> Array:
         _, error, allowed = judged(lax.stop_gradient(state))
         # A few chunks may all miss a feature.
-        may_stop = _is_net(state.chunks) & (state.chunks >= (16 if is_thorough else 2))
+        may_stop = is_net(state.chunks) & (state.chunks >= (16 if is_thorough else 2))
         if size <= FEW_VARIABLES:  # points are cheap, so it aims higher than it must
             allowed /= jnp.where(state.chunks < 64, 4, 1)
         # At best the error falls as fast as the points grow.
@@ -157,11 +157,6 @@ def by_sobol(effort: Effort, model: Model, values: Values, located: Located) -> 
     is_undefined = _relative(undefined, ratio, distance) > _ROUGH_TOLERANCE
     status = jnp.where(is_undefined, Status.UNDEFINED, status)
     return estimate(beta, jnp.where(can_start, status, located.status), _of_pf(error, beta))
-
-
-def _is_net(chunks: Array) -> Array:
-    """Sobol points are evenly spread only where their number is a power of two."""
-    return chunks & (chunks - 1) == 0
 
 
 def _grid(mixture: Mixture, centre: Array) -> Array:
