@@ -51,6 +51,7 @@ class CurveSpec:
     are_shared: bool = False  # whether each curve serves many cells
     are_few: bool = False  # whether they are so few that the first `WindowRule` may serve all
     pilot: BetaEvaluator | None = None
+    priced: tuple[int, ...] = ()  # the only indices that a scan of the cost reads; empty means all
 
     @property
     def parameters(self) -> set[str]:
@@ -139,6 +140,8 @@ class SurveyedCurves(Curves):
         last_terms = self._series.error * (not spec.evaluator.is_linear)
         last_terms[last_terms <= np.outer(self._survey.is_noisy, spec.evaluator.noise)] = 0
         self._series_error = last_terms.max(axis=1)
+        # The lowest annual index of a life has a kink, which need not hold up a scan of the cost.
+        self._error_in_scan = last_terms[:, list(spec.priced) or slice(None)].max(axis=1)
 
     @property
     def are_non_monotone(self) -> np.ndarray:
@@ -147,8 +150,8 @@ class SurveyedCurves(Curves):
         return np.asarray((np.diff(beta) < -1e-3).any(axis=1))
 
     def are_known(self, tolerance: float) -> np.ndarray:
-        """Whether each series gives β so well that the method need not be asked again."""
-        return np.asarray(self._series_error <= tolerance)
+        """Whether each series gives β so well that the scan need not ask the method again."""
+        return np.asarray(self._error_in_scan <= tolerance)
 
     def in_windows(self, curves: np.ndarray, log_p: np.ndarray) -> CurveValues:
         return self.beta_at(curves, log_p, _WINDOW_TOLERANCE, gradients=True)
@@ -168,6 +171,7 @@ class SurveyedCurves(Curves):
         """
         needs_method = ~self.are_known(tolerance)[curves]
         if gradients:
+            needs_method |= ~(self._series_error[curves] <= tolerance)
             needs_method |= np.isnan(self._gradient_series.terms[curves, ..., 0]).any(axis=(1, 2))
         at = self._read_at(curves, log_p)
         is_beyond = at > self._last[curves, None] + 1e-9

@@ -52,7 +52,8 @@ def optimum_map(
     curve_gradients = tuple(name for name in gradients if name in evaluator.parameters)
     own_error = ERROR if error or evaluator.noise[0] else None  # an interpolation needs it too
     task = OptimumTask(costs, ratios, gradients, curve_gradients, breakdown, own_error)
-    spec = CurveSpec(evaluator, ratios, curve_gradients)
+    priced = tuple(costs.decisive) if len(ratios) == 1 else ()
+    spec = CurveSpec(evaluator, ratios, curve_gradients, priced=priced)
     grid = grid.reading(spec.parameters | task.parameters)
 
     cells = grid.count(grid.fields)
@@ -79,13 +80,15 @@ def optimum_map(
 
     first = evaluator.attempts[0]
     is_slow = first.batch == 1 and not first.solve_along
-    most_curves = 1 if is_slow and not goes_directly else min(_MOST_CURVES, 16 * first.batch)
+    most_curves = min(_MOST_CURVES, 16 * first.batch)
+    if is_slow and not goes_directly:
+        most_curves = 2 * first.in_turn - 1
     of_block = partial(optima_directly if goes_directly else optima_by_survey, task, spec)
 
     def solve(grid: Grid, execution: Execution) -> Results:
         curves = math.prod(np.broadcast_shapes(*(grid.fields[k].shape for k in spec.parameters)))
         for_each_core = max(min(first.batch, _FEW_CURVES), -(-curves // cores()))
-        most = min(most_curves, for_each_core) if goes_directly else most_curves
+        most = min(most_curves, for_each_core) if goes_directly or first.batch == 1 else most_curves
         found = map_blocks(of_block, grid.fields, spec.parameters, most, execution)
         if axes:
             found[HAS_RIVAL] |= is_near_bound(found["p_opt"], grid.fields)

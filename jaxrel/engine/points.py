@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Float, Int
 
 from jaxrel.engine.batches import (
     Columns,
     Results,
+    Rows,
     batch_for,
     in_batches,
     kernel,
@@ -23,6 +24,7 @@ from jaxrel.engine.batches import (
 )
 from jaxrel.formulas import Values
 from jaxrel.memory import remembered
+from jaxrel.numerics.control import traced_once
 from jaxrel.quantities import gradient_name
 from jaxrel.reliability.evaluator import (
     COSTLY_SURVEY,
@@ -140,7 +142,28 @@ def solve_rows(attempt: Attempt, columns: Columns, count: int) -> Any:
     """Whatever the attempt gives, as NumPy arrays with an element for each row."""
     solve = _solve if attempt.is_heavy else _solve.suiting_the_work()
     attempt = attempt._replace(batch=batch_for(attempt.batch, count))
-    return in_batches(lambda rows: solve(attempt, take(columns, rows)), count, attempt.batch)
+    if attempt.batch > 1 or attempt.in_turn == 1:
+        return in_batches(lambda rows: solve(attempt, take(columns, rows)), count, attempt.batch)
+
+    def one_after_another(rows: Rows) -> Any:
+        used = attempt.in_turn if isinstance(rows, slice) else count % attempt.in_turn
+        return _solve_in_turn(attempt, take(columns, rows), used)
+
+    return in_batches(one_after_another, count, attempt.in_turn)
+
+
+@kernel("attempt")
+def _solve_in_turn(attempt: Attempt, columns: Values, used: int) -> Any:
+    """The first `used` rows, so that those which fill up a batch cost nothing."""
+    solve = traced_once(lambda k: attempt.solve({n: jnp.asarray(v)[k] for n, v in columns.items()}))
+
+    def add_row(k: Array, found: Any) -> Any:
+        return jax.tree.map(lambda whole, part: whole.at[k].set(part), found, solve(k))
+
+    def blank(part: jax.ShapeDtypeStruct) -> Array:
+        return jnp.zeros((attempt.in_turn, *part.shape), part.dtype)
+
+    return lax.fori_loop(0, used, add_row, jax.tree.map(blank, jax.eval_shape(solve, used)))
 
 
 @kernel("attempt")

@@ -164,4 +164,6 @@ def embedded_lattice(chunk: Array, size: int, dimensions: int) -> Array:
     indices = np.arange(size) * 2**bits + mirrored
     uniform = indices[:, None] * np.array(_EMBEDDED[:dimensions], int) / 2**_EMBEDDED_BITS
     shifts = np.sqrt([[2, 3, 5, 7, 11, 13, 17], [19, 23, 29, 31, 37, 41, 43]])[:, None, :dimensions]
-    return jnp.concatenate(list(jax.scipy.special.ndtri((uniform + shifts) % 1)))
+    shifted = jnp.concatenate([uniform + shift for shift in shifts])
+    # The remainder `% 1` is not vectorised, and would take longer than Φ⁻¹.
+    return jax.scipy.special.ndtri(shifted - jnp.floor(shifted))

@@ -15,6 +15,21 @@ from jaxrel.errors import InputError
 Marginal = Callable[[Array], Array]
 """The map u ↦ x = F⁻¹(Φ(u))."""
 
+
+@dataclass(frozen=True)
+class WithLogCdf:
+    """A `Marginal` whose x ↦ ln F(x) has a closed form, so that no search must invert it."""
+
+    to_x: Marginal
+    log_cdf: Callable[[Array], Array]
+
+    def __call__(self, u: Array) -> Array:
+        return self.to_x(u)
+
+    def shifted(self, shift: Array | float) -> "WithLogCdf":
+        return WithLogCdf(lambda u: shift + self.to_x(u), lambda x: self.log_cdf(x - shift))
+
+
 Numbers = Mapping[str, np.ndarray]
 
 COLUMNS = ("values", "rates", "cumulative")  # of a table

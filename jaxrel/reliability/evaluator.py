@@ -80,6 +80,8 @@ class Attempt(NamedTuple):
         has_edges: Whether it integrates over a domain with kinks. Autodiff misses their share of
             the second derivatives.
         mends: The only failure of an earlier attempt that it can cure. None means any.
+        in_turn: With a batch of 1, how many cases one call solves one after another. It pays where
+            a case takes little longer than the call.
     """
 
     solve: Callable[[Values], Any]
@@ -88,6 +90,7 @@ class Attempt(NamedTuple):
     takes_columns: bool = False
     has_edges: bool = False
     mends: Status | None = None
+    in_turn: int = 1
 
     @property
     def is_heavy(self) -> bool:

@@ -64,9 +64,11 @@ def with_largest_loads(model: Model, count: str, *, renew: bool) -> Model:
     return on_variables(model, variables)
 
 
-def on_variables(model: Model, variables: Mapping[str, Variable]) -> Model:
+def on_variables(
+    model: Model, variables: Mapping[str, Variable], limit_state: Formula | None = None
+) -> Model:
     """The model with other variables of the same names. Its limit state is not read again."""
-    changed = Model(model.limit_state, variables, dict(model.correlation))
+    changed = Model(limit_state or model.limit_state, variables, dict(model.correlation))
     for name in ("stated", "drawn_with_others"):
         object.__setattr__(changed, name, getattr(model, name))
     return changed

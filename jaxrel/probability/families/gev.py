@@ -6,13 +6,31 @@ The shape ξ is positive for a heavy tail, 0 for Gumbel's and negative for an up
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrel.probability.extremes import standard_gumbel
-from jaxrel.probability.family import Marginal, NumberRule, by_location_and_scale, by_mean_and_std
-from jaxrel.probability.series import expm1_over_x, log_mean_over_t, log_spread_over_t2
+from jaxrel.probability.extremes import log_cdf_of_standard_gumbel, standard_gumbel
+from jaxrel.probability.family import (
+    Marginal,
+    NumberRule,
+    WithLogCdf,
+    by_location_and_scale,
+    by_mean_and_std,
+)
+from jaxrel.probability.series import (
+    expm1_over_x,
+    log1p_over_x,
+    log_mean_over_t,
+    log_spread_over_t2,
+)
 
 
 def from_native(location: Array, scale: Array, shape: Array) -> Marginal:
-    return lambda u: location + scale * bent(standard_gumbel(u), shape)
+    def log_cdf(x: Array) -> Array:
+        z = (x - location) * (1 / scale)
+        is_within = shape * z > -1
+        y = z * log1p_over_x(jnp.where(is_within, shape * z, 0))
+        beyond_bound = jnp.where(z > 0, jnp.inf, -jnp.inf)
+        return log_cdf_of_standard_gumbel(jnp.where(shape * z <= -1, beyond_bound, y))
+
+    return WithLogCdf(lambda u: location + scale * bent(standard_gumbel(u), shape), log_cdf)
 
 
 def from_moments(mean: Array, std: Array, shape: Array) -> Marginal:

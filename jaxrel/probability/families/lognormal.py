@@ -1,14 +1,18 @@
 """The lognormal distribution: ln(x − shift) is normal. Moments are those of x itself."""
 
+from functools import partial
+
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxrel.numerics import normal
 from jaxrel.probability.families import from_tests
 from jaxrel.probability.family import (
     Marginal,
     NumberRule,
     Parametrisation,
+    WithLogCdf,
     by_mean_and_cov,
     by_mean_and_std,
     not_negative,
@@ -23,18 +27,26 @@ def log_std(cov: ArrayLike) -> Array:
     return cov * jnp.sqrt(log1p_over_x(cov**2))
 
 
-def from_moments(mean: Array, cov: Array) -> Marginal:
+def _log_cdf(log_median: Array, spread: Array, x: Array) -> Array:
+    return normal.log_cdf((jnp.log(jnp.maximum(x, 1e-300)) - log_median) * (1 / spread))
+
+
+def from_moments(mean: Array, cov: Array) -> WithLogCdf:
     median, spread = mean / jnp.sqrt(1 + cov**2), log_std(cov)
-    return lambda u: median * jnp.exp(spread * u)
+    return WithLogCdf(
+        lambda u: median * jnp.exp(spread * u), lambda x: _log_cdf(jnp.log(median), spread, x)
+    )
 
 
 def from_shifted_moments(mean: Array, std: Array, shift: Array) -> Marginal:
-    excess = from_moments(mean - shift, std / (mean - shift))
-    return lambda u: shift + excess(u)
+    return from_moments(mean - shift, std / (mean - shift)).shifted(shift)
 
 
 def from_native(log_mean: Array, spread: Array, shift: Array | float = 0.0) -> Marginal:
-    return lambda u: shift + jnp.exp(log_mean + spread * u)
+    excess = WithLogCdf(
+        lambda u: jnp.exp(log_mean + spread * u), partial(_log_cdf, log_mean, spread)
+    )
+    return excess.shifted(shift)
 
 
 _ABOVE_SHIFT = NumberRule(

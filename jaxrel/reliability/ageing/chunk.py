@@ -10,12 +10,12 @@ from jaxtyping import Float
 from jaxrel.formulas import Values
 from jaxrel.numerics.control import computed_once
 from jaxrel.numerics.quadrature import embedded_lattice
-from jaxrel.reliability.ageing.deterioration import Wear, load_factor
-from jaxrel.reliability.ageing.hazard import Conditions, log_survival
+from jaxrel.reliability.ageing.deterioration import Wear
+from jaxrel.reliability.ageing.hazard import LOG_ZERO, Conditions, log_survival
 from jaxrel.reliability.ageing.history import History, Sums
 from jaxrel.reliability.ageing.lines import log_survival_on_lines
 from jaxrel.reliability.ageing.setting import Ageing, horizon
-from jaxrel.reliability.ageing.year import YEAR, Year, reads_year
+from jaxrel.reliability.ageing.year import YEAR, reads_year
 from jaxrel.reliability.loads import one_draw
 from jaxrel.reliability.processes.lasting import (
     Structures,
@@ -73,17 +73,15 @@ def sums_over_chunk(ageing: Ageing, values: Values, chunk: Array) -> Sums:
     past = 0 if ageing.is_renewed else jnp.round(age).astype(int)
     begun = age - past
 
-    def share_left(year: Array) -> Array:
-        """The share of p left at the end of a year, which is what that year's load meets."""
-        since_repair = wear.years_into_cycle(year - 1) + 1
-        return computed_once(deterioration.share_left(values, wear.rate, since_repair))
+    def year(number: Array, lived: Array | float = 1.0) -> Values:
+        return {YEAR: begun + number - 1 + lived, **deterioration.in_year(wear, number, begun)}
 
-    def year(number: Array, lived: Array | float = 1.0) -> Year:
-        since_built = begun + number
-        return Year(since_built - 1 + lived, share_left(number), load_factor(values, since_built))
+    def share_left(number: Array) -> Array:
+        return deterioration.share_left({**values, **year(number)})
 
     model, has_trend = ageing.model, jnp.not_equal(values["load_trend"], 0)
-    conditions = Conditions(year, deterioration.has_loss | reads_year(model) | has_trend)
+    do_change = deterioration.has_loss | reads_year(model) | has_trend
+    conditions = Conditions(ageing.aged, year, do_change)
     if ageing.on_lines:
         alphas = towards_failure(model, _at_the_end(values), on_surface=True)
         chance = log_survival_on_lines(structures, conditions, alphas)
@@ -91,8 +89,8 @@ def sums_over_chunk(ageing: Ageing, values: Values, chunk: Array) -> Sums:
         chance = log_survival(structures, conditions)
     passes: Array | float = 1.0
     if ageing.is_tested:
-        now = year(jnp.maximum(age, 1))
-        passes = structures.changed(now.values).passes_proof(jnp.where(past > 0, now.share_left, 1))
+        now = jnp.maximum(age, 1)
+        passes = structures.changed(year(now)).passes_proof(jnp.where(past > 0, share_left(now), 1))
 
     def by_rule(terms: Array) -> Array:
         return terms.reshape(2, -1).sum(axis=1, keepdims=True)
@@ -100,6 +98,8 @@ def sums_over_chunk(ageing: Ageing, values: Values, chunk: Array) -> Sums:
     def live_through(k: Array, state: _Living) -> _Living:
         """Add the year k from now. A past year, with k < 0, only changes what stands now."""
         so_far, begins_spell = chance(past + k + 1.0, jnp.where(life <= k + 1, life - k, 1))
+        if deterioration.has_loss:  # with nothing left, a structure fails under any load
+            so_far = jnp.where(share_left(past + k + 1.0) <= 0, LOG_ZERO, so_far)
         before = 0 if begins_spell is True else ~begins_spell * state.in_spell
         so_far = jnp.where(so_far > before, before, so_far)  # a repair revives nothing
         failing = computed_once(-state.standing * jnp.expm1(so_far - before))

@@ -1,6 +1,11 @@
-"""Loss of resistance, repairs, and a trend in the load. These laws are jaxrel's own."""
+"""Loss of resistance, repairs, and a trend in the load. These laws are jaxrel's own.
+
+The loss and the trend are formulas in the year, which `aged` writes into a model. From there on, it
+is like any model of the user's that reads `year`.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -8,10 +13,19 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from jaxrel.formulas import Formula, Values, formula
+from jaxrel.formulas.substitution import derived, substituted
+from jaxrel.memory import remembered
 from jaxrel.numerics import normal
+from jaxrel.numerics.control import computed_once
 from jaxrel.numerics.roots import value_and_slope
 from jaxrel.probability.families.lognormal import log_std
+from jaxrel.reliability.ageing.year import WHOLE_YEAR
+from jaxrel.reliability.loads import loads_of
+from jaxrel.reliability.model import Model
+from jaxrel.reliability.remaking import on_variables
 
+# What the loss reads of each structure: its K, and the year in which it was last as new.
+RATE, RESTORED = "_rate_of_loss", "_year_of_the_last_repair"
 _NEVER = 1e9  # years; finite, so that the arithmetic on cycles gives no NaN
 _MARGIN = 1e-9  # keeps a loss that is exactly at the threshold from passing it by rounding
 
@@ -75,12 +89,48 @@ class Deterioration:
         visits_passed = jnp.floor(due / values["visit_interval"] + _MARGIN)
         return Wear(rate, (visits_passed + 1) * values["visit_interval"], log_weight)
 
-    def share_left(self, values: Values, rate: Array, since_repair: Array) -> Array:
+    def in_year(self, wear: Wear, year: Array, built: Array | float = 0.0) -> Values:
+        """What the laws read in a `year` of a structure, which may have been `built` anew."""
+        since_repair = wear.years_into_cycle(year - 1) + 1 if self.has_repairs else year
+        return {WHOLE_YEAR: built + year, RATE: wear.rate, RESTORED: built + year - since_repair}
+
+    @cached_property
+    def share_left(self) -> Formula:
+        """The share of p left at the end of a year, which is what that year's load meets."""
         if not self.has_loss:
-            return jnp.ones_like(rate)
-        exposed = since_repair - values["protected_years"]
-        growth = jnp.exp(values["loss_exponent"] * jnp.log(jnp.where(exposed > 0, exposed, 1)))
-        return self.resistance_left({**values, "loss": jnp.where(exposed > 0, rate * growth, 0)})
+            return formula(1)
+        loss = derived(_loss, WHOLE_YEAR, RESTORED, RATE, "protected_years", "loss_exponent")
+        return substituted(self.resistance_left, {"loss": loss})
+
+
+def _loss(year: Array, restored: Array, rate: Array, protected: Array, exponent: Array) -> Array:
+    exposed = year - restored - protected
+    growth = jnp.exp(exponent * jnp.log(jnp.where(exposed > 0, exposed, 1)))
+    return jnp.where(exposed > 0, rate * growth, 0)
+
+
+def _worn(p: Array, share_left: Array) -> Array:
+    """What is left of p. It stays above 0, where the model is sure to be defined."""
+    return computed_once(p * jnp.maximum(share_left, 1e-9))
+
+
+def _with_trend(load: Array, year: Array, trend: Array) -> Array:
+    return load * jnp.exp((year - 1) * jnp.log1p(trend))
+
+
+@remembered
+def aged(model: Model, deterioration: Deterioration) -> Model:
+    """The model with what is left of p in place of p, and with the trend on each load."""
+    loads = loads_of(model)
+    worn = {"p": derived(_worn, "p", deterioration.share_left)} if deterioration.has_loss else {}
+    grown = {name: derived(_with_trend, name, WHOLE_YEAR, "load_trend") for name in loads}
+    variables = dict(model.variables)
+    for name, variable in model.variables:
+        numbers = {key: substituted(each, worn) for key, each in variable.numbers}
+        # A load that depends on the design does not wear with it.
+        if name not in loads and numbers != dict(variable.numbers):
+            variables[name] = variable.changed(**numbers)
+    return on_variables(model, variables, substituted(model.limit_state, worn | grown))
 
 
 def _last_repairs(visit_years: tuple[int, ...], due: Array) -> Array:
@@ -114,8 +164,3 @@ def _keeping_its_due_date(values: Values, u: Array, due: Array) -> tuple[Array, 
     moving, slope = value_and_slope(u_at, jnp.where(applies, due, 2.0))
     moved = u + change(moving)
     return moved, change(normal.log_pdf(moved) + jnp.log(-slope))
-
-
-def load_factor(values: Values, year: Array) -> Array:
-    """The trend's factor on the loads, in a year that is counted from 1 at construction."""
-    return jnp.exp((year - 1) * jnp.log1p(values["load_trend"]))

@@ -5,6 +5,7 @@ can bear. A load that lasts longer joins its years into a spell, and only spells
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -12,11 +13,11 @@ import numpy as np
 from jax import Array, lax
 
 from jaxrel.formulas import Values
-from jaxrel.numerics import normal
-from jaxrel.probability.families.lognormal import log_std
-from jaxrel.reliability.ageing.year import YEAR, Year
-from jaxrel.reliability.builtin import LOGNORMAL, is_built_in
-from jaxrel.reliability.loads import is_intermittent, is_process, loads_of, without_proof
+from jaxrel.numerics.roots import value_and_slope
+from jaxrel.probability.family import WithLogCdf
+from jaxrel.reliability.ageing.year import YEAR
+from jaxrel.reliability.dependence import is_linear_in
+from jaxrel.reliability.loads import is_intermittent, is_process, loads_of, one_draw, without_proof
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.processes.lasting import Structures, lasting_size
 from jaxrel.reliability.processes.nested import Exposure, Rule, State
@@ -28,10 +29,15 @@ _SAMPLES = np.array([0.0, -2.0, 2.0])
 
 
 class Conditions(NamedTuple):
-    """The conditions in each year, counted from 1, and whether they change from year to year."""
+    """The model that changes with the years, and what it reads in each, counted from 1."""
 
-    year: Callable[..., Year]  # from its number, and the share of it that is lived
+    model: Model
+    year: Callable[..., Values]  # from its number, and the share of it that is lived
     do_change: Array | bool
+
+    def of(self, structures: Structures, year: Values) -> Structures:
+        """The structures as they are in a year."""
+        return replace(structures, model=self.model).changed(year)
 
 
 # From a year, and the share of it that is lived, to ln P of each structure's surviving the spell
@@ -41,53 +47,39 @@ LogSurvival = Callable[[Array, Array], tuple[Array, Array | bool]]
 
 def log_survival(structures: Structures, conditions: Conditions) -> LogSurvival:
     model = without_proof(structures.model)
-    if is_built_in(structures.model):
-        of_year = _of_built_in(structures)
-    elif is_process(model) or len(loads_of(model)) > 1:
+    if is_process(model) or len(loads_of(model)) > 1:
         return _of_process(structures, conditions)
-    elif loads_of(model):
-        loads = Loads.of(model, structures.values)
 
-        def of_year(year: Year) -> Array:
-            state = _state(structures, loads, year)
-            return -Exposure(state.loads, loads.draws(1)).hazard(state.margin)
-    else:
-        return lambda *year: (_without_loads(structures, conditions.year(*year)), True)
-
-    return lambda year, lived: (lived * of_year(conditions.year(year, lived)), True)
-
-
-def _without_loads(structures: Structures, year: Year) -> Array:
-    margin = structures.changed(year.values).worn(year.share_left)({})
-    return jnp.select([margin >= 0, margin < 0], [0.0, LOG_ZERO], jnp.nan)
-
-
-def _of_built_in(structures: Structures) -> Callable[[Year], Array]:
-    """ln P of surviving a year in a built-in model: the load's ln F at R·share_left − G."""
-    values, x = structures.values, structures.known
-    mean, v_s = jnp.asarray(values.get("chi", 1.0)), jnp.asarray(values["v_s"])
-
-    def log_cdf(capacity: Array) -> Array:
-        if structures.model == LOGNORMAL:
-            spread = log_std(v_s)
-            return normal.log_cdf(jnp.log(jnp.maximum(capacity, 1e-300)) / spread + spread / 2)
-        reduced = (capacity - mean) * (np.pi / np.sqrt(6) / (mean * v_s)) + np.euler_gamma
-        return -jnp.exp(-jnp.maximum(reduced, -6.0))  # at −6, P is already e⁻⁴⁰³
-
-    def of_year(year: Year) -> Array:
-        _, share, factor = year
-        log_chance = log_cdf((x["R"] * share - x.get("G", 0.0)) * (1 / factor))
-        return jnp.where(share <= 0, LOG_ZERO, jnp.maximum(log_chance, LOG_ZERO))
+    def of_year(number: Array, lived: Array) -> tuple[Array, bool]:
+        now = conditions.of(structures, conditions.year(number, lived))
+        return (lived * _under_annual_load(model, now) if loads_of(model) else _unloaded(now)), True
 
     return of_year
 
 
-def _state(structures: Structures, loads: Loads, year: Year) -> State:
-    variables = dict(structures.model.variables)
-    if any(YEAR in number.names for name in loads.names for _, number in variables[name].numbers):
-        loads = Loads.of(structures.model, {**structures.values, **year.values})
-    margin = structures.changed(year.values).worn(year.share_left)
-    return State(margin, loads.times(year.load_factor))
+def _unloaded(structures: Structures) -> Array:
+    return _certain(structures.margin({}))
+
+
+def _certain(margin: Array) -> Array:
+    return jnp.select([margin >= 0, margin < 0], [0.0, LOG_ZERO], jnp.nan)
+
+
+def _under_annual_load(model: Model, structures: Structures) -> Array:
+    """The load's ln F at the largest load that each structure bears.
+
+    That takes a search in a table of the load, unless g is linear in it and F has a closed form.
+    """
+    (name,) = loads_of(model)
+    law = marginal_of(dict(model.variables)[name], structures.known)
+    if not (isinstance(law, WithLogCdf) and is_linear_in(one_draw(model), (name,))):
+        loads = Loads.of(model, structures.known)
+        return -Exposure(loads, loads.draws(1)).hazard(structures.margin)
+    unloaded, slope = value_and_slope(lambda load: structures.margin({name: load}), jnp.zeros(()))
+    log_chance = law.log_cdf(-unloaded / jnp.where(slope < 0, slope, -1))
+    # A rare structure may take no harm from the load, as when a factor on it is below 0.
+    unharmed = _certain(unloaded + slope * law(jnp.zeros(())))
+    return jnp.where(slope < 0, jnp.maximum(log_chance, LOG_ZERO), unharmed)
 
 
 def _of_process(structures: Structures, conditions: Conditions) -> LogSurvival:
@@ -100,6 +92,8 @@ def _of_process(structures: Structures, conditions: Conditions) -> LogSurvival:
     loads, count = Loads.of(structures.model, structures.values), structures.u.shape[1]
     spell = jnp.ceil(1 / jnp.maximum(loads.rates[0], 1e-9) - 1e-6).clip(1)
     rule = Rule(32 if len(loads.names) < 3 else 24, np.arange(count) >= count // 2)
+    variables = dict(structures.model.variables)
+    do_drift = any(YEAR in each.names for k in loads.names for _, each in variables[k].numbers)
 
     def so_far(year: Array, lived: Array) -> tuple[Array, Array]:
         start, time = spell * jnp.floor((year - 0.5) / spell), year - 1 + lived
@@ -110,7 +104,8 @@ def _of_process(structures: Structures, conditions: Conditions) -> LogSurvival:
 
         def state(k: Array) -> State:
             own = conditions.year(first + k, jnp.where(k == states - 1, lived, 1))
-            return _state(structures, loads, own)
+            now = conditions.of(structures, own)
+            return State(now.margin, Loads.of(structures.model, now.known) if do_drift else loads)
 
         hazard = exposure.hazard_while(states, state)
         return -(1 - start / time) * hazard, year - start < 1.5
@@ -122,8 +117,6 @@ def are_loads_fixed(model: Model, values: Values) -> Array:
     """Whether no load's draw makes any difference, as with χ = 0."""
     if not loads_of(model):
         return jnp.array(True)
-    if is_built_in(model):
-        return jnp.equal(values["v_s"] * values.get("chi", 1), 0)
     values, variables = lax.stop_gradient(values), dict(model.variables)
     # Three structures, each under low draws and under high ones.
     structures = Structures.at(model, values, jnp.tile(_SAMPLES, (lasting_size(model), 1)))

@@ -39,9 +39,13 @@ class Sums(NamedTuple):
     broken: Float[Array, "rule 1"]  # by a proof test now; the other sums are of those that pass it
 
 
+def odds_of_standing(failing: Array, standing: Array) -> Array:
+    return (standing + _FLOOR) / (failing + _FLOOR)
+
+
 def index(failing: Array, standing: Array) -> Array:
     """β from the odds of failing to standing. It is slow to compile, so pass all odds at once."""
-    return -normal.quantile_from_log(-jnp.log1p((standing + _FLOOR) / (failing + _FLOOR)))
+    return -normal.quantile_from_log(-jnp.log1p(odds_of_standing(failing, standing)))
 
 
 def disagreement(first: Array, second: Array, standing: Array | float = 1.0) -> Array:

@@ -15,7 +15,7 @@ from jaxrel.memory import remembered
 from jaxrel.numerics import AnyArray
 from jaxrel.numerics.jacobians import differenced
 from jaxrel.reliability.ageing.deterioration import Deterioration
-from jaxrel.reliability.ageing.history import History, Sums, disagreement, index
+from jaxrel.reliability.ageing.history import History, Sums, disagreement, index, odds_of_standing
 from jaxrel.reliability.ageing.setting import Ageing, ending_after, horizon
 from jaxrel.reliability.ageing.survival import settled_sums, sums_from, survival
 from jaxrel.reliability.ageing.year import YEAR, in_year
@@ -157,7 +157,8 @@ def _attempts(evaluator: _OverTime, has_lines: bool) -> tuple[Attempt, ...]:
         ways = False, True
     first, *later = (partial(solve, replace(evaluator.ageing, on_lines=way)) for way in ways)
     retries = (Attempt(each, 1, mends=Status.IMPRECISE) for each in later)
-    return Attempt(first, 1), *retries
+    is_brief = len(loads_of(evaluator.ageing.model)) <= 1
+    return Attempt(first, 1, in_turn=16 if is_brief else 1), *retries
 
 
 def _last_year(values: Values) -> Array:
@@ -167,6 +168,13 @@ def _last_year(values: Values) -> Array:
 def years_lived(history: History, values: Values) -> Array:
     """The time from now to the end of each year, or to the end of the life if that is sooner."""
     return jnp.minimum(jnp.arange(1, history.failing.size + 1), values["life"])
+
+
+def in_governing_year(history: History, values: Values) -> Array:
+    """The odds of failing to standing in the year in which they are worst."""
+    odds = history.annual_odds
+    is_lived = jnp.arange(history.failing.size) <= _last_year(values)
+    return odds[:, jnp.where(is_lived, odds_of_standing(*odds), jnp.inf).argmin()]
 
 
 def _while_lived(indices: Array, values: Values, after: float = LARGEST_INDEX + 1) -> Array:
@@ -181,7 +189,7 @@ class GoverningYear(_OverTime):
     noise: ClassVar[tuple[float, ...]] = (_KINKED,)
 
     def indices(self, history: History, values: Values) -> Array:
-        return _while_lived(index(*history.annual_odds), values).min()
+        return index(*in_governing_year(history, values))
 
 
 @dataclass(frozen=True)
@@ -199,8 +207,8 @@ class OfTheLife(GoverningYear):
     noise = (_KINKED, _SMOOTH)
 
     def indices(self, history: History, values: Values) -> Array:
-        of_life = index(history.failing.sum(), self.standing_at_end(history, values))
-        return jnp.stack([super().indices(history, values), of_life])
+        of_life = jnp.stack([history.failing.sum(), self.standing_at_end(history, values)])
+        return index(*jnp.column_stack([in_governing_year(history, values), of_life]))
 
 
 @dataclass(frozen=True)
@@ -226,8 +234,7 @@ class LifeCycle(_OverTime):
         of_life = jnp.array(
             [[history.failing.sum(), failures, repairs], [standing, 1 - failures, 1]]
         )
-        annual, others = jnp.split(index(*jnp.hstack([history.annual_odds, of_life])), [years.size])
-        return jnp.append(_while_lived(annual, values).min(), others)
+        return index(*jnp.column_stack([in_governing_year(history, values), of_life]))
 
 
 @dataclass(frozen=True)

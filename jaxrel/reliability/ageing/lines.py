@@ -16,9 +16,8 @@ from jaxrel.formulas import Values
 from jaxrel.numerics import normal
 from jaxrel.numerics.roots import Bracket, bracketed_newton, implicit_roots, value_and_slope
 from jaxrel.reliability.ageing.hazard import LOG_ZERO, Conditions, LogSurvival
-from jaxrel.reliability.ageing.year import Year
 from jaxrel.reliability.dependence import non_monotone_variables
-from jaxrel.reliability.loads import loads_of, one_draw
+from jaxrel.reliability.loads import one_draw
 from jaxrel.reliability.processes.lasting import Structures, unit
 from jaxrel.reliability.system import is_smooth
 from jaxrel.threads import scipy
@@ -39,10 +38,8 @@ def log_survival_on_lines(
     is_plain = is_smooth(one_draw(model)) and not non_monotone_variables(one_draw(model))
     probes = np.linspace(-_FAR, _FAR, 7 if is_plain else 37)
 
-    def margin_along(values: Values, year: Year, t: Array) -> Array:
-        moved = Structures.at(model, values, offsets + direction * t).changed(year.values)
-        loads = {name: year.load_factor * moved.known[name] for name in loads_of(model)}
-        return moved.worn(year.share_left)(loads)
+    def margin_along(values: Values, year: Values, t: Array) -> Array:
+        return conditions.of(Structures.at(model, values, offsets + direction * t), year).margin({})
 
     def so_far(number: Array, lived: Array) -> tuple[Array, Array]:
         given = values, conditions.year(number, lived)

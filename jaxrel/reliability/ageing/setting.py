@@ -8,7 +8,7 @@ from jax import Array
 from jaxrel.errors import InputError
 from jaxrel.formulas import Formula, Values
 from jaxrel.numerics.quadrature import EMBEDDED_DIMENSIONS
-from jaxrel.reliability.ageing.deterioration import Deterioration
+from jaxrel.reliability.ageing.deterioration import Deterioration, aged
 from jaxrel.reliability.ageing.lifetime import check_has_years
 from jaxrel.reliability.ageing.year import YEAR
 from jaxrel.reliability.loads import has_proof, is_intermittent, loads_of
@@ -46,6 +46,11 @@ class Ageing:
         check_integrable(self.model)
         if self.deterioration.has_loss and "p" not in self.model.parameters:
             raise InputError("a loss of resistance scales p, so the model must multiply by p.")
+
+    @property
+    def aged(self) -> Model:
+        """The model with its loss and its trend written in."""
+        return aged(self.model, self.deterioration)
 
     @property
     def suits_lattice(self) -> bool:

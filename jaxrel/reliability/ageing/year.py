@@ -4,29 +4,15 @@ A study may also have a parameter of that name. So where `year` means time, it i
 """
 
 from collections.abc import Collection
-from typing import NamedTuple
-
-from jax import Array
 
 from jaxrel.errors import InputError
-from jaxrel.formulas import FormulaLike, Values, formula
+from jaxrel.formulas import FormulaLike, formula
 from jaxrel.reliability.conditional import rewritten
 from jaxrel.reliability.model import Model, defaults
 from jaxrel.reliability.remaking import written_in
 
 YEAR = "_year_of_the_life"  # since construction, at the end of the year in question
-
-
-class Year(NamedTuple):
-    """All that sets one year of a structure's life apart from the others."""
-
-    number: Array  # what the model reads as `year`
-    share_left: Array  # of each structure's p
-    load_factor: Array
-
-    @property
-    def values(self) -> Values:
-        return {YEAR: self.number}
+WHOLE_YEAR = "_whole_year_of_the_life"  # the same, but rounded up in a last year that is cut short
 
 
 def with_time(model: Model, given: Collection[str]) -> Model:

@@ -1,7 +1,7 @@
 """The loads of one case as tables of their quantiles, and the draw that a structure just bears."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -62,9 +62,6 @@ class Loads:
             is_linear_in(one_draw(model), tuple(names)),
             not model.drawn_with_others,
         )
-
-    def times(self, factor: Array) -> "Loads":
-        return replace(self, quantiles=computed_once(factor * self.quantiles))
 
     def named(self, by_rank: Sequence[Array]) -> dict[str, Array]:
         def of_rank(rank: Array) -> Array:

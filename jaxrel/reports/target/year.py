@@ -17,21 +17,17 @@ from jax import Array
 
 from jaxrel.compiling import compiled
 from jaxrel.engine.grid import Execution, Grid
-from jaxrel.formulas import Values, formula
-from jaxrel.formulas.substitution import substituted
-from jaxrel.memory import remembered
+from jaxrel.formulas import Values
 from jaxrel.problem.problem import Problem
 from jaxrel.problem.solution import design_points
-from jaxrel.reliability.ageing.deterioration import Deterioration, load_factor
+from jaxrel.reliability.ageing.deterioration import RESTORED, Deterioration
 from jaxrel.reliability.ageing.year import YEAR
-from jaxrel.reliability.conditional import independent
 from jaxrel.reliability.design_points.locate import Locate
-from jaxrel.reliability.loads import loads_of
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.processes.turkstra import check_has_design_point, likeliest_design_point
 from jaxrel.status import Status
 
-_LOAD_FACTOR = "_load_factor_of_the_year"
+_SHARE = "the share left"
 _PER_UNIT = 10_000
 # The standard normal values of K that are searched for the jumps of a repair.
 _FINE = np.arange(-10 * _PER_UNIT, 10 * _PER_UNIT + 1) / _PER_UNIT
@@ -43,29 +39,31 @@ def alphas_in_year(problem: Problem, values: Mapping[str, Any], year: int) -> di
     """α of each variable, and of any K. `values` are the parameters and the design of one case."""
     ageing = problem.ageing()
     check_has_design_point(ageing.model)
-    analysis = replace(problem.analysis, model=_with_load_factor(ageing.model))
-    wear, since_built = ageing.deterioration, round(values["age"]) + year
+    analysis, wear = replace(problem.analysis, model=ageing.aged), ageing.deterioration
     names = [name for name, _ in ageing.model.variables]
     with jax.enable_x64():
         known = dict(ageing.completed({k: jnp.asarray(v, float) for k, v in values.items()}))
         known[YEAR] = known["age"] + min(year, values["life"])
-        known[_LOAD_FACTOR] = load_factor(known, jnp.asarray(since_built, float))
+
+    def worn(u: np.ndarray) -> dict[str, np.ndarray]:
+        # With as many values as `_FINE` has in every call, it compiles once.
+        with jax.enable_x64():
+            found = _worn(wear, known, float(round(values["age"]) + year), np.resize(u, _FINE.size))
+        return {name: np.broadcast_to(each, _FINE.size)[: u.size] for name, each in found.items()}
 
     def form(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """β, and α with a row for each variable, at these standard normal values of K."""
-        share, place = np.unique(_worn(wear, known, since_built, u)[0], return_inverse=True)
-        fields = {name: np.reshape(np.asarray(known[name]), 1) for name in analysis.parameters}
-        if wear.has_loss:
-            fields["p"] = fields["p"] * np.where(share > 0, share, 1)
+        given = {**known, **worn(u)}
+        fields = {name: np.broadcast_to(given[name], u.size) for name in analysis.parameters}
         found = design_points(_index_and_alphas, analysis, Grid.of(fields), Execution())
-        ends = [share <= 0, found["status"] == Status.ALWAYS_FAILS]
+        ends = [given[_SHARE] <= 0, found["status"] == Status.ALWAYS_FAILS]
         ends += [found["status"] == Status.NEVER_FAILS, found["status"] == Status.OK]
         beta = np.select(ends, [-np.inf, -np.inf, np.inf, found["beta"]], np.nan)
-        return beta[place], np.array([found[f"{name}_alpha"][place] for name in names])
+        return beta, np.array([found[f"{name}_alpha"] for name in names])
 
     if not wear.has_loss:
         return dict(zip(names, form(np.zeros(1))[1][:, 0].tolist(), strict=True))
-    jumps = np.flatnonzero(np.diff(_worn(wear, known, since_built, _FINE)[1]))
+    jumps = np.flatnonzero(np.diff(worn(_FINE)[RESTORED]))
     alphas = _at_nearest(form, np.union1d(_FINE[::_STRIDE], _FINE[np.append(jumps, jumps + 1)]))
     return dict(zip([*names, "K (rate of loss)" if "K" in names else "K"], alphas, strict=True))
 
@@ -89,30 +87,11 @@ def _at_nearest(
     return [float(alpha) + 0 for alpha in found]
 
 
-def _worn(
-    wear: Deterioration, values: Values, year: int, u: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The share of p that is left at the year's end, and the years since the last repair."""
-    with jax.enable_x64():
-        share, since_repair = _worn_kernel(wear, values, float(year), np.resize(u, _FINE.size))
-    return np.asarray(share)[: u.size], np.asarray(since_repair)[: u.size]
-
-
 @compiled("wear")
-def _worn_kernel(wear: Deterioration, values: Values, year: Any, u: Any) -> tuple[Array, Array]:
-    """It is always given as many values of `u` as `_FINE` has, so that it compiles once."""
-    each = wear.wear(values, u)
-    since_repair = each.years_into_cycle(year - 1) + 1
-    return wear.share_left(values, each.rate, since_repair) + 0 * u, since_repair
-
-
-@remembered
-def _with_load_factor(model: Model) -> Model:
-    """The model with each load that renews multiplied by the parameter `_LOAD_FACTOR`."""
-    stated = model.stated or model
-    loads = {name: formula(f"{_LOAD_FACTOR} * {name}") for name in loads_of(model)}
-    limit_state = substituted(stated.limit_state, loads)
-    return independent(Model(limit_state, dict(stated.variables), dict(stated.correlation)))
+def _worn(wear: Deterioration, values: Values, year: Any, u: Any) -> Values:
+    """What the aged model reads in this year at each `u` of K, and the share of p that is left."""
+    of_year = wear.in_year(wear.wear(values, u), year)
+    return {**of_year, _SHARE: wear.share_left({**values, **of_year})}
 
 
 def _index_and_alphas(model: Model, locate: Locate, values: Values) -> dict[str, Array]:
