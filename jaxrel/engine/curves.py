@@ -4,7 +4,7 @@ Each is surveyed once: a `BetaSeries` is fitted over the whole range of p. After
 comes from the series where its error is small enough for the purpose, and otherwise from the method
 itself.
 
-The survey may end early, where a pilot says that Pf has become negligible. The rest is the tail.
+The survey may end early, where Pf has become negligible. The rest is the tail.
 """
 
 from dataclasses import dataclass
@@ -20,10 +20,13 @@ from jaxrel.formulas.ratios import Ratios
 from jaxrel.reliability.analysis import may_have_bump
 from jaxrel.reliability.evaluator import COSTLY_SURVEY, BetaEvaluator
 from jaxrel.reliability.series import BetaSeries, nodes_between
+from jaxrel.reliability.together import noise_without_kinks
 from jaxrel.status import Status
 
 NEGLIGIBLE_BETA = 8.0  # Pf is then 6e-16, and the risk is lost in the rounding of a cost near 1
 
+_SAFE = 6.0  # a β at which a scan may take the risk as 0
+_AT_KINK = 1e-3  # the least error of a series with a kink, however small its last terms
 _WINDOW_TOLERANCE = 5e-9  # of β; a survey of 64 terms then has its slope right to 1e-6
 
 
@@ -51,7 +54,7 @@ class CurveSpec:
     are_shared: bool = False  # whether each curve serves many cells
     are_few: bool = False  # whether they are so few that the first `WindowRule` may serve all
     pilot: BetaEvaluator | None = None
-    priced: tuple[int, ...] = ()  # the only indices that a scan of the cost reads; empty means all
+    needs_first: bool = True  # whether the cost or a gradient reads the first index
 
     @property
     def parameters(self) -> set[str]:
@@ -63,13 +66,36 @@ class CurveSpec:
         return np.tile(self.evaluator.noise, len(self.ratios))
 
     @property
+    def has_kinks(self) -> bool:
+        """Whether the first index has kinks, as the lowest annual index of a life has.
+
+        At a kink, a long series is off by many times its last terms. So the search takes only a
+        rough value from it, and that index is solved afresh at the optimum.
+        """
+        return self.evaluator.noise[0] > noise_without_kinks(self.evaluator)[0]
+
+    @property
+    def ignores_first(self) -> bool:
+        """Whether that rough value will do, since neither the cost nor a gradient reads it."""
+        return self.has_kinks and not self.needs_first
+
+    @property
     def survey_nodes(self) -> int:
         """The nodes of a survey. With 16 it only locates a minimum; with 64 it settles it too."""
         if self.evaluator.is_linear:
             return 2
         if may_have_bump(self.evaluator):
             return 256
-        return COSTLY_SURVEY if self.evaluator.is_costly else 64 if self.are_shared else 16
+        if self.evaluator.is_costly:
+            return COSTLY_SURVEY + self.surveys_in_halves
+        return 64 if self.are_shared else 16
+
+    @property
+    def surveys_in_halves(self) -> bool:
+        """Whether every other node of a survey is solved first, in case the rest are not needed."""
+        evaluator = self.evaluator
+        is_each_costly = evaluator.is_costly and not evaluator.attempts[0].solve_along
+        return is_each_costly and not (evaluator.is_linear or may_have_bump(evaluator))
 
 
 class Curves:
@@ -127,21 +153,38 @@ class SurveyedCurves(Curves):
     def __init__(self, spec: CurveSpec, columns: Columns, count: int) -> None:
         super().__init__(spec, columns, count)
         first, last = self.lower - self._shifts.max(axis=1), self.upper - self._shifts.min(axis=1)
-        self._has_tail = spec.pilot is not None  # beyond its end, the pilot's Pf is negligible
         if spec.pilot or spec.evaluator.is_costly:
             last = self._survey_end(first, last)
         self._last = last
         self._nodes = nodes_between(first, last, spec.survey_nodes)
-        self._survey = self._solve(np.arange(count), self._nodes)
-        self._series = BetaSeries.through(first, last, self._survey.beta)
-        self._gradient_series = BetaSeries.through(first, last, self._survey.gradients)
+        stride = 2 if spec.surveys_in_halves else 1
+        self._fit(first, self._solve(np.arange(count), self._nodes[:, ::stride]))
+        if spec.surveys_in_halves:
+            self._complete(first)
+        # Beyond the survey's end, the pilot or else the method says that the risk is negligible.
+        is_safe = (self._survey.beta[..., -1] > _SAFE).all(axis=1)
+        self._has_tail = (spec.pilot is not None) | (is_safe & spec.evaluator.is_costly)
 
+    def _fit(self, first: np.ndarray, survey: CurveValues) -> None:
+        self._survey, self._series = survey, BetaSeries.through(first, self._last, survey.beta)
+        self._gradient_series = BetaSeries.through(first, self._last, survey.gradients)
         # A series is as good as can be once its last terms are within the method's own noise.
-        last_terms = self._series.error * (not spec.evaluator.is_linear)
-        last_terms[last_terms <= np.outer(self._survey.is_noisy, spec.evaluator.noise)] = 0
+        last_terms = self._series.error * (not self.spec.evaluator.is_linear)
+        last_terms[last_terms <= np.outer(survey.is_noisy, self.spec.evaluator.noise)] = 0
+        if self.spec.has_kinks:
+            last_terms[:, 0] = 0 if self.spec.ignores_first else last_terms[:, 0].clip(_AT_KINK)
         self._series_error = last_terms.max(axis=1)
-        # The lowest annual index of a life has a kink, which need not hold up a scan of the cost.
-        self._error_in_scan = last_terms[:, list(spec.priced) or slice(None)].max(axis=1)
+
+    def _complete(self, first: np.ndarray) -> None:
+        """Adds the other half of the survey: from the series, where that is good enough already."""
+        half, between = self._survey, self._nodes[:, 1::2]
+        is_rough = ~self.are_known(_WINDOW_TOLERANCE)
+        rest = self._interpolate(np.arange(self.count), between, gradients=True)
+        if is_rough.any():
+            put(rest, is_rough, self._solve(np.flatnonzero(is_rough), between[is_rough]))
+        places = np.arange(1, between.shape[1] + 1)
+        both = (np.insert(a, places, b, axis=-1) for a, b in zip(half[:2], rest[:2], strict=True))
+        self._fit(first, CurveValues(*both, *map(np.maximum, half[2:], rest[2:])))
 
     @property
     def are_non_monotone(self) -> np.ndarray:
@@ -150,8 +193,8 @@ class SurveyedCurves(Curves):
         return np.asarray((np.diff(beta) < -1e-3).any(axis=1))
 
     def are_known(self, tolerance: float) -> np.ndarray:
-        """Whether each series gives β so well that the scan need not ask the method again."""
-        return np.asarray(self._error_in_scan <= tolerance)
+        """Whether each series gives β so well that the method need not be asked again."""
+        return np.asarray(self._series_error <= tolerance)
 
     def in_windows(self, curves: np.ndarray, log_p: np.ndarray) -> CurveValues:
         return self.beta_at(curves, log_p, _WINDOW_TOLERANCE, gradients=True)
@@ -171,31 +214,28 @@ class SurveyedCurves(Curves):
         """
         needs_method = ~self.are_known(tolerance)[curves]
         if gradients:
-            needs_method |= ~(self._series_error[curves] <= tolerance)
             needs_method |= np.isnan(self._gradient_series.terms[curves, ..., 0]).any(axis=(1, 2))
         at = self._read_at(curves, log_p)
         is_beyond = at > self._last[curves, None] + 1e-9
         needs_method |= gradients & is_beyond.any(axis=1)
-        if skips_tail := skips_tail and self._has_tail:
-            at = np.minimum(at, self._last[curves, None])
+        is_skipped = is_beyond & self._has_tail[curves, None] & skips_tail
+        at = np.where(is_skipped, self._last[curves, None], at)
         if needs_method.all():
             found = self._solve(curves, at)
         else:
             found = self._interpolate(curves, at, gradients)
             if needs_method.any():
                 put(found, needs_method, self._solve(curves[needs_method], at[needs_method]))
-            if not skips_tail and (is_left := is_beyond & ~needs_method[:, None]).any():
+            if (is_left := is_beyond & ~is_skipped & ~needs_method[:, None]).any():
                 row, point = np.nonzero(is_left)
                 beyond = self._solve(curves[row], at[row, point, None])
                 found.beta[row, :, point] = beyond.beta[..., 0]
-        if skips_tail:
-            np.copyto(found.beta, np.inf, where=is_beyond[:, None])
-
+        np.copyto(found.beta, np.inf, where=is_skipped[:, None])
         return self._by_reading(found, log_p)
 
     def is_in_tail(self, curves: np.ndarray, log_p: np.ndarray) -> np.ndarray:
         is_beyond = log_p - self._shifts[curves].min(axis=-1) > self._last[curves] + 1e-9
-        return np.asarray(is_beyond & self._has_tail)
+        return np.asarray(is_beyond & self._has_tail[curves])
 
     def scan_nodes(self, curves: np.ndarray, count: int) -> np.ndarray:
         """ln p from bound to bound, with four nodes in five where any reading is not negligible."""

@@ -14,6 +14,7 @@ from jaxrel.engine.grid import Grid
 from jaxrel.engine.points import Points, solve_on_curves, solve_points
 from jaxrel.reliability.evaluator import BetaEvaluator
 from jaxrel.reliability.series import BetaSeries, nodes_between
+from jaxrel.reliability.together import noise_without_kinks
 from jaxrel.status import Status
 
 _WIDTH, _NODES = 0.25, 8  # in ln p: narrow enough for 8 terms to meet the tolerance, as a rule
@@ -86,10 +87,8 @@ class BetaInterpolator:
         beta = _indices(solve_on_curves(self._evaluator, self._columns, *at))
         beta = beta.reshape(keys.size, _NODES, -1).swapaxes(1, 2)
         series = BetaSeries.through(first, first + _WIDTH, beta)
-        tolerance = np.maximum(
-            _TOLERANCE, np.array(self._evaluator.noise) * self._evaluator.is_costly
-        )
         # Over so short a range the terms fall quickly, and `error` would be far too cautious.
-        last_terms = (np.abs(series.terms[..., -2:]) * [0.2, 1]).max(axis=-1)
-        series.terms[~(last_terms <= tolerance).all(axis=1)] = np.nan
+        is_exact = (np.abs(series.terms[..., -2:]) * [0.2, 1]).max(axis=-1) <= _TOLERANCE
+        noise = np.array(noise_without_kinks(self._evaluator)) * self._evaluator.is_costly
+        series.terms[~(is_exact | (series.error <= noise)).all(axis=1)] = np.nan
         return series

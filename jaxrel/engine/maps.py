@@ -52,8 +52,8 @@ def optimum_map(
     curve_gradients = tuple(name for name in gradients if name in evaluator.parameters)
     own_error = ERROR if error or evaluator.noise[0] else None  # an interpolation needs it too
     task = OptimumTask(costs, ratios, gradients, curve_gradients, breakdown, own_error)
-    priced = tuple(costs.decisive) if len(ratios) == 1 else ()
-    spec = CurveSpec(evaluator, ratios, curve_gradients, priced=priced)
+    needs_first = bool(gradients) or 0 in costs.decisive
+    spec = CurveSpec(evaluator, ratios, curve_gradients, needs_first=needs_first)
     grid = grid.reading(spec.parameters | task.parameters)
 
     cells = grid.count(grid.fields)
@@ -95,10 +95,24 @@ def optimum_map(
         return found
 
     slack = {name: _SLACK for name in task.results if name not in ("cost_opt", "beta_life")}
-    # The first index may be noisier than the others, as the lowest annual one of a life is.
-    slack |= {"p_opt": 2.0, "beta_opt": evaluator.noise[0] / (min(evaluator.noise) or 1) or 1.0}
+    slack |= {"p_opt": 2.0, "beta_opt": np.inf if spec.has_kinks else 1.0}
     indices = {"pf_opt": "beta_opt", "pf_life": "beta_life"}
-    return _mapped(solve, evaluator, grid, axes, execution, indices, slack, error)
+    found = _mapped(solve, evaluator, grid, axes, execution, indices, slack, error)
+    return _with_index_afresh(found, evaluator, grid, execution) if spec.has_kinks else found
+
+
+def _with_index_afresh(
+    optima: Results, evaluator: BetaEvaluator, grid: Grid, execution: Execution
+) -> Results:
+    """The optima with the β and Pf that the method gives at their designs."""
+    has_design = is_solved(optima["status"])
+    at_optima = grid.adding("p", np.where(has_design, optima["p_opt"], np.nan), grid.fields)
+    found = index_map(evaluator, at_optima, execution)
+    beta = np.where(has_design, found["beta"][..., 0], optima["beta_opt"])
+    results = optima | {"beta_opt": beta, "pf_opt": scipy.special.ndtr(-beta)}
+    is_lost = has_design & (found["status"] != Status.OK)
+    status = np.where(is_lost, found["status"], results.pop("status"))
+    return {k: np.where(is_lost, np.nan, each) for k, each in results.items()} | {"status": status}
 
 
 def is_near_bound(p: np.ndarray, fields: Fields) -> np.ndarray:
@@ -187,7 +201,8 @@ def index_map(evaluator: BetaEvaluator, grid: Grid, execution: Execution) -> Res
         return {"status": status} | {str(place): column for place, column in enumerate(beta.T)}
 
     def solve(grid: Grid, execution: Execution) -> Results:
-        most_curves = 4 * evaluator.attempts[0].batch
+        first = evaluator.attempts[0]
+        most_curves = max(4 * first.batch, first.in_turn)
         found = map_blocks(of_block, grid.fields, curve_names(evaluator), most_curves, execution)
         return {"status": found.pop("status"), "beta": np.stack(list(found.values()), axis=-1)}
 

@@ -122,7 +122,10 @@ class BetaEvaluator(Protocol):
 
     @property
     def noise(self) -> tuple[float, ...]:
-        """How far each index may jump from one p to the next, where the estimate has an error."""
+        """How far each index may jump from one p to the next, where the estimate has an error.
+
+        An index with kinks has more than the evaluator's others.
+        """
 
     @property
     def is_linear(self) -> bool:

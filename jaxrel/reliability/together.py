@@ -95,6 +95,11 @@ def parts_of(evaluator: BetaEvaluator) -> list[BetaEvaluator]:
     return [each for each, _ in evaluator.parts] if isinstance(evaluator, Together) else [evaluator]
 
 
+def noise_without_kinks(evaluator: BetaEvaluator) -> tuple[float, ...]:
+    """For each index, the noise of the smoothest one that is found together with it."""
+    return tuple(min(part.noise) for part in parts_of(evaluator) for _ in part.noise)
+
+
 @remembered  # an attempt is the key to its compiled kernel, so it must stay the same object
 def _attempts(together: Together) -> tuple[Attempt, ...]:
     """Two attempts: the first attempt of every part, and then every part's whole chain."""

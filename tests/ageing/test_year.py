@@ -50,6 +50,36 @@ def test_a_reference_table(name):
     assert_allclose(result.beta_life, rows.ref_beta_life, atol=1e-3)
 
 
+def roof_by_year(p, v_r, drift, widening):
+    """The annual indices of the roof, by a fine trapezoidal rule over R and Gauss's over G."""
+    years, u = np.arange(1, 51)[:, None], np.arange(-8, 8, 0.08)[:, None]
+    of_g, weights = np.polynomial.hermite_e.hermegauss(7)
+    weights, spread = (np.exp(-(u**2) / 2) * weights).ravel(), np.sqrt(np.log1p(v_r**2))
+    capacity = (p * np.exp(spread * (u - spread / 2)) - 0.4 * (1 + 0.1 * of_g)).ravel()
+    hazards = np.exp(-(capacity - 0.5 - drift * years) / (0.15 * (1 + widening * years)))
+    failed = -np.expm1(-hazards.cumsum(axis=0)) @ weights / weights.sum()
+    failing = np.diff(failed, prepend=0)
+    return -ndtri(failing / (1 - failed + failing))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "axes",
+    [
+        {"v_r": np.linspace(0.1, 0.35, 14), "drift": np.linspace(0, 0.002, 14), "importance": 5},
+        {"v_r": [0.25, 0.3], "drift": [0, 0.001], "importance": np.geomspace(1, 100, 50)},
+    ],
+    ids=["dense", "shared"],
+)
+def test_the_lowest_annual_index_is_right_where_its_year_changes(axes):
+    result = jaxrel.run(REFERENCE / "climate.toml", widening=0.003, **axes)
+    cells = result.to_dataframe().reset_index()
+    by_year = np.array([roof_by_year(c.p_opt, c.v_r, c.drift, 0.003) for c in cells.itertuples()])
+    assert statuses(result) == {"ok"}
+    assert {0, 49} <= {*by_year.argmin(axis=1)}
+    assert_allclose(cells.beta_opt, by_year.min(axis=1), atol=5e-4)
+
+
 @pytest.mark.slow
 def test_the_years_of_a_weld_that_has_stood():
     result = jaxrel.sweep(**weld(objective="none", p=2, age=10, outputs=["yearly", "lifetime"]))

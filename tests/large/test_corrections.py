@@ -129,6 +129,13 @@ def test_a_run_of_the_second_release_is_finished(tmp_path, computed, name, is_ke
         assert first is None or finished[result][0] == pytest.approx(first, abs=1e-4)
 
 
+def test_only_the_tiles_that_age_are_done_again(tmp_path, computed):
+    stopped = shutil.copytree(Path(__file__).parent / "unfinished-0.2.0", tmp_path / "copy")
+    with jaxrel.run(stopped / "governing-year.toml", output=stopped / "governing-year.nc") as done:
+        assert computed == [0, 2]
+        assert done.beta_opt[0] > 3.626  # 0.2.0 stored 3.621
+
+
 def member(limit_state="p * R - S", load=None, functions=None, **in_time):
     resistance = {"dist": "lognormal", "mean": 1, "cov": 0.15}
     load = {**(load or {"dist": "gumbel", "mean": 1, "cov": 0.2}), "renews": True, **in_time}

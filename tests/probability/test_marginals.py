@@ -54,6 +54,26 @@ def test_quantiles_match_scipy(dist, numbers, frozen):
     np.testing.assert_allclose(found, scipy_quantiles(frozen, U), rtol=2e-12)
 
 
+@pytest.mark.parametrize(
+    ("dist", "numbers", "frozen"),
+    [
+        ("normal", {"mean": 9, "std": 2}, stats.norm(9, 2)),
+        ("lognormal", {"log_mean": 1, "log_std": 0.4, "shift": 3}, stats.lognorm(0.4, 3, np.e)),
+        ("lognormal", {"mean": np.e**2.5, "cov": (np.e - 1) ** 0.5}, stats.lognorm(1, 0, np.e**2)),
+        ("gumbel", {"location": 9, "scale": 2}, stats.gumbel_r(9, 2)),
+        ("gev", {"location": 9, "scale": 2, "shape": 0.2}, stats.genextreme(-0.2, 9, 2)),
+        ("gev", {"location": 9, "scale": 2, "shape": -0.3}, stats.genextreme(0.3, 9, 2)),
+        ("gev", {"location": 9, "scale": 2, "shape": 0}, stats.gumbel_r(9, 2)),
+    ],
+)
+def test_closed_distribution_functions_match_scipy_beyond_the_bounds_too(dist, numbers, frozen):
+    x = np.array([-1e4, -3, 2, 5, 9, 15, 20, 60])
+    found = jax.jit(lambda: marginal(dist, numbers | {"maximum_of": 3}).log_cdf(x))()
+    with np.errstate(all="ignore"):
+        expected = 3 * frozen.logcdf(x)
+    np.testing.assert_allclose(found.clip(-700), expected.clip(-700), rtol=1e-10, atol=1e-100)
+
+
 def test_gamma_over_its_whole_range_of_shapes():
     shape = np.array([0.04, 0.1, 0.5, 1, 9.9, 10.1, 400, 1e4])[:, None]
     found = quantiles("gamma", U, shape=shape, scale=1)

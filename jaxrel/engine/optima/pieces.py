@@ -77,6 +77,8 @@ def fit_pieces(curves: Curves, windows: Windows) -> tuple[Pieces, CurveValues]:
     beta[is_safe], beta[is_doomed], rates[is_safe | is_doomed] = _CERTAIN, -_CERTAIN, 0
 
     series, gradient_series = chebyshev.fit(beta), chebyshev.fit(rates)
+    if curves.spec.ignores_first:
+        series[:, 0, 3:] = 0
     if readings.is_noisy.any():  # higher terms within the noise would only make false dips
         noise = np.outer(readings.is_noisy, curves.spec.noise)[..., None]
         is_noise = (np.abs(series) < noise) & (np.arange(nodes.size) > 2)

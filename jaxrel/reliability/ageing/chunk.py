@@ -8,7 +8,6 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from jaxrel.formulas import Values
-from jaxrel.numerics.control import computed_once
 from jaxrel.numerics.quadrature import embedded_lattice
 from jaxrel.reliability.ageing.deterioration import Wear
 from jaxrel.reliability.ageing.hazard import LOG_ZERO, Conditions, log_survival
@@ -23,6 +22,7 @@ from jaxrel.reliability.processes.lasting import (
     sobol_nodes,
     towards_failure,
 )
+from jaxrel.reliability.processes.nested import Odds
 from jaxrel.reliability.space import standardised
 
 
@@ -102,13 +102,13 @@ def sums_over_chunk(ageing: Ageing, values: Values, chunk: Array) -> Sums:
             so_far = jnp.where(share_left(past + k + 1.0) <= 0, LOG_ZERO, so_far)
         before = 0 if begins_spell is True else ~begins_spell * state.in_spell
         so_far = jnp.where(so_far > before, before, so_far)  # a repair revives nothing
-        failing = computed_once(-state.standing * jnp.expm1(so_far - before))
+        failing = state.standing * Odds.of(before - so_far).failing
         terms = [failing, standing := state.standing - failing]
         if deterioration.has_repairs:
             is_due = wear.is_due(age + k + 1)
             terms += [jnp.where(is_due, standing, 0), jnp.where(is_due, weights, 0)]
         of_year = jnp.stack([by_rule(term * passes)[:, 0] for term in terms]) * (k >= 0)
-        sums = state.sums.at[: len(terms), :, jnp.maximum(k, 0)].set(of_year)
+        sums = lax.dynamic_update_index_in_dim(state.sums, of_year, jnp.maximum(k, 0), axis=2)
         return _Living(standing, so_far, jnp.where(k < 0, standing, state.until_now), sums)
 
     years = jnp.ceil(lax.stop_gradient(life)).astype(int)

@@ -62,7 +62,7 @@ def _unloaded(structures: Structures) -> Array:
 
 
 def _certain(margin: Array) -> Array:
-    return jnp.select([margin >= 0, margin < 0], [0.0, LOG_ZERO], jnp.nan)
+    return jnp.where(margin >= 0, 0.0, jnp.where(margin < 0, LOG_ZERO, jnp.nan))
 
 
 def _under_annual_load(model: Model, structures: Structures) -> Array:

@@ -186,7 +186,7 @@ def _while_lived(indices: Array, values: Values, after: float = LARGEST_INDEX + 
 class GoverningYear(_OverTime):
     """The lowest annual index of the life."""
 
-    noise: ClassVar[tuple[float, ...]] = (_KINKED,)
+    noise: ClassVar[tuple[float, ...]] = (_SMOOTH,)
 
     def indices(self, history: History, values: Values) -> Array:
         return index(*in_governing_year(history, values))
@@ -196,7 +196,6 @@ class GoverningYear(_OverTime):
 class ComingYear(GoverningYear):
     """The index of the next year, for a structure that has stood until now."""
 
-    noise = (_SMOOTH,)
     ends_after = 1.0
 
 

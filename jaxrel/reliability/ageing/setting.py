@@ -63,7 +63,7 @@ class Ageing:
         size = lasting_rows(self.model).size - bool(self.on_lines)
         is_smooth = bool(self.on_lines or loads_of(self.model))
         is_smooth &= not (self.has_steps or self.deterioration.has_loss)
-        return USUAL_CHUNK // 8 if is_smooth and self.suits_lattice and size <= 2 else USUAL_CHUNK
+        return USUAL_CHUNK // 16 if is_smooth and self.suits_lattice and size <= 2 else USUAL_CHUNK
 
     @property
     def most_chunks(self) -> int:

@@ -26,6 +26,7 @@ from jaxrel.study.given import moved_by
 from jaxrel.study.study import Study
 
 _LIFE_SAFETY = ("life-safety", "life-safety-rules")
+_AGEING = {"loss_rate", "load_trend"}
 _ANNUAL = "|".join(ANNUAL_NAMES.values())
 
 
@@ -149,6 +150,18 @@ def _froze_a_parameter(study: Study) -> bool:
     return is_derived and (is_moved or study.settings.objective != "none")
 
 
+def _interpolated_the_governing_year(study: Study) -> bool:
+    """Whether the lowest annual index of a structure that ages may have come from a series in p."""
+    is_sought = study.settings.objective == "life-cycle" or "beta_required" in study.parameters
+    return is_sought and not _AGEING.isdisjoint(study.parameters)
+
+
+def _ages(study: Study, fields: Fields) -> bool:
+    """Whether a cell has a loss or a trend, without which the first year always governs."""
+    stated = _AGEING.intersection(study.parameters)
+    return any(name not in fields or np.any(fields[name] != 0) for name in stated)
+
+
 def _rates_perhaps_below_1(study: Study) -> list[Formula]:
     rates = (rate_of(load) for _, load in study.model.variables if load.renews)
     return [rate for rate in rates if rate.constant is None or rate.constant < 1]
@@ -267,6 +280,7 @@ CORRECTIONS = (
         lambda study: bool(study.settings.uncertain and study.settings.design),
         new_results=r"(beta_robust|robust_loss)(_error)?",
     ),
+    Correction("governing-year", _interpolated_the_governing_year, _ages),
 )
 
 
