@@ -155,7 +155,10 @@ def solve_rows(attempt: Attempt, columns: Columns, count: int) -> Any:
 @kernel("attempt")
 def _solve_in_turn(attempt: Attempt, columns: Values, used: int) -> Any:
     """The first `used` rows, so that those which fill up a batch cost nothing."""
-    solve = traced_once(lambda k: attempt.solve({n: jnp.asarray(v)[k] for n, v in columns.items()}))
+
+    @traced_once
+    def solve(k: Array | int) -> Any:
+        return attempt.solve({name: jnp.asarray(column)[k] for name, column in columns.items()})
 
     def add_row(k: Array, found: Any) -> Any:
         return jax.tree.map(lambda whole, part: whole.at[k].set(part), found, solve(k))

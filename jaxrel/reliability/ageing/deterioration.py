@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 from jaxtyping import Float
 
 from jaxrel.formulas import Formula, Values, formula
@@ -89,7 +90,7 @@ class Deterioration:
         visits_passed = jnp.floor(due / values["visit_interval"] + _MARGIN)
         return Wear(rate, (visits_passed + 1) * values["visit_interval"], log_weight)
 
-    def in_year(self, wear: Wear, year: Array, built: Array | float = 0.0) -> Values:
+    def in_year(self, wear: Wear, year: Array, built: ArrayLike = 0.0) -> Values:
         """What the laws read in a `year` of a structure, which may have been `built` anew."""
         since_repair = wear.years_into_cycle(year - 1) + 1 if self.has_repairs else year
         return {WHOLE_YEAR: built + year, RATE: wear.rate, RESTORED: built + year - since_repair}

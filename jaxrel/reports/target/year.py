@@ -53,7 +53,7 @@ def alphas_in_year(problem: Problem, values: Mapping[str, Any], year: int) -> di
 
     def form(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """β, and α with a row for each variable, at these standard normal values of K."""
-        given = {**known, **worn(u)}
+        given: dict[str, Any] = {**known, **worn(u)}
         fields = {name: np.broadcast_to(given[name], u.size) for name in analysis.parameters}
         found = design_points(_index_and_alphas, analysis, Grid.of(fields), Execution())
         ends = [given[_SHARE] <= 0, found["status"] == Status.ALWAYS_FAILS]
