@@ -79,10 +79,8 @@ def optimum_map(
         axes = ()
 
     first = evaluator.attempts[0]
-    is_slow = first.batch == 1 and not first.solve_along
-    most_curves = min(_MOST_CURVES, 16 * first.batch)
-    if is_slow and not goes_directly:
-        most_curves = 2 * first.in_turn - 1
+    is_slow = first.batch == 1 and not (first.solve_along or goes_directly)
+    most_curves = first.in_turn if is_slow else min(_MOST_CURVES, 16 * first.batch)
     of_block = partial(optima_directly if goes_directly else optima_by_survey, task, spec)
 
     def solve(grid: Grid, execution: Execution) -> Results:
