@@ -46,7 +46,8 @@ class Kernel(Program, Generic[Tree]):
 
     def suiting_the_work(self) -> "Kernel[Tree]":
         """This kernel, or for little work a twin that compiles sooner and runs more slowly."""
-        return self._unoptimised if _is_little_work.get() else self
+        is_optimising = not jax.config.read("jax_disable_most_optimizations")
+        return self._unoptimised if _is_little_work.get() and is_optimising else self
 
     @cached_property
     def _unoptimised(self) -> "Kernel[Tree]":

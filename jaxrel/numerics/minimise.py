@@ -6,13 +6,14 @@ the minimum may be at a kink, where the slope has no root. `moving_minimum` adds
 
 from collections.abc import Callable
 from functools import partial, reduce
+from operator import itemgetter
 from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrel.numerics.control import Inputs, Opened, nan_unless, opened, with_derivatives_of
+from jaxrel.numerics.control import Inputs, Opened, choose, nan_unless, opened, with_derivatives_of
 from jaxrel.numerics.jacobians import Keys, Solve, by_jacobians, with_jacobian
 from jaxrel.numerics.roots import value_and_slope
 
@@ -31,34 +32,41 @@ class Bounded(NamedTuple):
 
 class ScalarMinimum(NamedTuple):
     x: Array
+    others: Array  # the function's other results there
+    status: Array
     at_lower: Array
     at_bound: Array
     curvature: Array  # NaN unless the slope is zero
 
 
-def settle_minimum(posed: Bounded, x: Array) -> ScalarMinimum:
-    """Bring a located minimum to where the slope is zero. The result has no derivatives."""
+def settle_minimum(posed: Bounded, start: Array) -> ScalarMinimum:
+    """Bring a located minimum to where the slope is zero. The result has no derivatives.
+
+    One loop evaluates the function before the step and after it, so that it is compiled once.
+    """
     lower, upper = posed.lower, posed.upper
-    with_slope = partial(value_and_slope, lambda x: posed.function(x)[0])
 
-    def newton(x: Array, _: None) -> tuple[Array, tuple[Array, Array, Array]]:
-        (value, rise), slopes = value_and_slope(with_slope, x)
-        curvature = slopes[1]
+    def newton(x: Array, _: Any) -> tuple[Array, tuple[Array, ScalarMinimum]]:
+        with_slope = partial(value_and_slope, posed.function)
+        ((value, others, status), (rise, *_)), (_, (curvature, *_)) = value_and_slope(with_slope, x)
+        at_lower = (x - lower < _FLAT) & (rise > jnp.maximum(curvature, 0) * (x - lower))
+        at_upper = (upper - x < _FLAT) & (-rise > jnp.maximum(curvature, 0) * (upper - x))
+        at_lower |= (x == lower) & ~(rise < 0)
+        at_upper |= (x == upper) & ~(rise > 0)
         is_near = jnp.abs(rise) < _FLAT * curvature
-        return jnp.where(is_near, x - rise / curvature, x), (value, rise, curvature)
+        inside = jnp.where(is_near, x - rise / curvature, x)
+        following = jnp.where(at_lower, lower, jnp.where(at_upper, upper, inside))
+        curvature = nan_unless(is_near, curvature)
+        here = ScalarMinimum(x, others, status, at_lower, at_lower | at_upper, curvature)
+        return following, (value, here)
 
-    # The second pass shows whether the first one's move has crossed a jump upwards.
-    (before, after), (rise, _), (curvature, at_root) = lax.scan(newton, x, length=2)[1]
-    at_lower = (x - lower < _FLAT) & (rise > jnp.maximum(curvature, 0) * (x - lower))
-    at_upper = (upper - x < _FLAT) & (-rise > jnp.maximum(curvature, 0) * (upper - x))
-    at_lower |= (x == lower) & ~(rise < 0)
-    at_upper |= (x == upper) & ~(rise > 0)
-    is_stationary = (jnp.abs(rise) < _FLAT * curvature) & (after <= before + _STEP * abs(before))
-
-    inside = x - jnp.where(is_stationary, rise / curvature, 0)
-    found = jnp.where(at_lower, lower, jnp.where(at_upper, upper, inside))
-    found, at_root = lax.stop_gradient((found, nan_unless(is_stationary, at_root)))
-    return ScalarMinimum(found, at_lower, at_lower | at_upper, at_root)
+    values, both = lax.scan(newton, start, length=2)[1]
+    before, after = (jax.tree.map(itemgetter(k), both) for k in (0, 1))
+    after = after._replace(at_lower=before.at_lower, at_bound=before.at_bound)
+    # A step that has crossed a jump upwards is taken back.
+    stands = before.at_bound | (values[1] <= values[0] + _STEP * abs(values[0]))
+    found = choose(stands, after, before._replace(curvature=jnp.nan))
+    return cast(ScalarMinimum, lax.stop_gradient(found))
 
 
 def moving_minimum(posed: Bounded, minimum: ScalarMinimum) -> tuple[Array, Array, Array]:
@@ -79,12 +87,11 @@ def _followed(program: Opened, orders: tuple[Keys, ...], minimum: ScalarMinimum)
     It takes Newton steps that keep the value of x and the curvature. Each step makes one more
     derivative of x right.
     """
+    if not orders:
+        return lambda inputs: ((minimum.x, minimum.others), minimum.status)
 
     def solve(inputs: Inputs) -> tuple[Any, Any]:
         function, bound = partial(program, inputs), inputs[_BOUND]
-        if not orders:
-            _, others, status = function(minimum.x)
-            return (minimum.x, others), status
 
         def step(x: Array, _: None) -> tuple[Array, Any]:
             (_, others, status), (slope, _, _) = value_and_slope(function, x)
