@@ -24,6 +24,10 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would walk through all that has been imported
+
+
 class Finished(NamedTuple):
     status: int
     out: str

@@ -45,7 +45,7 @@ def test_every_objective_by_every_method(objective, method):
     assert assert_agree(OWN, tolerance, **keys) == ["ok"]
 
 
-@pytest.mark.parametrize("method", ["form", "sorm", "exact"])
+@pytest.mark.parametrize("method", ["form", "sorm"])  # test_pairs.py has the other two
 def test_with_design(method):
     found = assert_agree(OWN, method=method, design={"p": (1, 20)})
     beta = jaxrel.sweep(OWN, method=method, design={"p": (1, 20)}).beta_opt

@@ -51,13 +51,9 @@ def go_together(features):
 
 
 def is_slow(features):
-    """Whether each β is an integral over two loads in time, or a member's search needs many."""
+    """Whether its many points take longer than the compiler's optimisations would."""
     has = set(features).intersection
-    is_nested = has({"several loads"}) and has({*OVER_TIME, "exact"})
-    is_nested = is_nested or (has({"upgrade"}) and has({"proof"}))
-    is_aged = has({"required"}) and has({"loss_rate", "age", "year"})
-    is_member = has({"[design]", "[constraints]"})
-    return bool(is_nested or (is_member and (is_aged or has({"life-cycle", "proof", "sampling"}))))
+    return bool(has({"proof", "sampling"}) and not has({"[design]", "required", "upgrade"}))
 
 
 def keys_of(features, written_out=False):
