@@ -86,9 +86,9 @@ class CurveSpec:
             return 2
         if may_have_bump(self.evaluator):
             return 256
-        if self.evaluator.is_costly:
-            return COSTLY_SURVEY + self.surveys_in_halves
-        return 64 if self.are_shared else 16
+        if self.surveys_in_halves:
+            return COSTLY_SURVEY + 1  # of an odd number, every other one is a Chebyshev node too
+        return COSTLY_SURVEY if self.evaluator.is_costly else 64 if self.are_shared else 16
 
     @property
     def surveys_in_halves(self) -> bool:
@@ -166,6 +166,7 @@ class SurveyedCurves(Curves):
         self._has_tail = (spec.pilot is not None) | (is_safe & spec.evaluator.is_costly)
 
     def _fit(self, first: np.ndarray, survey: CurveValues) -> None:
+        """Takes this survey, and fits and judges its series."""
         self._survey, self._series = survey, BetaSeries.through(first, self._last, survey.beta)
         self._gradient_series = BetaSeries.through(first, self._last, survey.gradients)
         # A series is as good as can be once its last terms are within the method's own noise.
@@ -178,10 +179,10 @@ class SurveyedCurves(Curves):
     def _complete(self, first: np.ndarray) -> None:
         """Adds the other half of the survey: from the series, where that is good enough already."""
         half, between = self._survey, self._nodes[:, 1::2]
-        is_rough = ~self.are_known(_WINDOW_TOLERANCE)
+        needs_more = ~self.are_known(_WINDOW_TOLERANCE)
         rest = self._interpolate(np.arange(self.count), between, gradients=True)
-        if is_rough.any():
-            put(rest, is_rough, self._solve(np.flatnonzero(is_rough), between[is_rough]))
+        if needs_more.any():
+            put(rest, needs_more, self._solve(np.flatnonzero(needs_more), between[needs_more]))
         places = np.arange(1, between.shape[1] + 1)
         both = (np.insert(a, places, b, axis=-1) for a, b in zip(half[:2], rest[:2], strict=True))
         self._fit(first, CurveValues(*both, *map(np.maximum, half[2:], rest[2:])))

@@ -103,7 +103,7 @@ def _with_index_afresh(
     optima: Results, evaluator: BetaEvaluator, grid: Grid, execution: Execution
 ) -> Results:
     """The optima with the β and Pf that the method gives at their designs."""
-    has_design = is_solved(optima["status"])
+    has_design = is_solved(optima["status"]) | (optima["status"] == Status.NO_GRADIENT)
     at_optima = grid.adding("p", np.where(has_design, optima["p_opt"], np.nan), grid.fields)
     found = index_map(evaluator, at_optima, execution)
     beta = np.where(has_design, found["beta"][..., 0], optima["beta_opt"])

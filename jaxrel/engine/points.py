@@ -146,7 +146,8 @@ def solve_rows(attempt: Attempt, columns: Columns, count: int) -> Any:
         return in_batches(lambda rows: solve(attempt, take(columns, rows)), count, attempt.batch)
 
     def one_after_another(rows: Rows) -> Any:
-        used = attempt.in_turn if isinstance(rows, slice) else count % attempt.in_turn
+        is_full = isinstance(rows, slice)
+        used = attempt.in_turn if is_full else count % attempt.in_turn
         return _solve_in_turn(attempt, take(columns, rows), used)
 
     return in_batches(one_after_another, count, attempt.in_turn)
@@ -154,7 +155,7 @@ def solve_rows(attempt: Attempt, columns: Columns, count: int) -> Any:
 
 @kernel("attempt")
 def _solve_in_turn(attempt: Attempt, columns: Values, used: int) -> Any:
-    """The first `used` rows, so that those which fill up a batch cost nothing."""
+    """Solves only the first `used` rows, so that those which fill up a batch cost nothing."""
 
     @traced_once
     def solve(k: Array | int) -> Any:

@@ -151,9 +151,12 @@ def _sobol_parts(dimensions: int) -> tuple[np.ndarray, np.ndarray]:
 # at every size from 2¹¹ to 2¹⁸.
 _EMBEDDED = (1, 178359, 19325, 224415, 256171, 86743, 210161)
 _EMBEDDED_BITS = 18
-# That one is poor with fewer nodes. This one is from the same search, for every size from 2⁷ on.
-_EMBEDDED_FROM_FEW = (1, 153903, 193061)
 EMBEDDED_DIMENSIONS = len(_EMBEDDED)
+_SHIFTS = np.sqrt([[2, 3, 5, 7, 11, 13, 17], [19, 23, 29, 31, 37, 41, 43]])
+# That lattice is poor with fewer nodes, so this one is from the same search for every size from 2⁷.
+# Its copies lie so far apart that the largest terms of their errors are out of phase.
+_FROM_FEW = (1, 153903, 193061)
+_SHIFTS_FROM_FEW = _SHIFTS[0, :3] + [[0, 0, 0], [0.866, 0.592, 0.333]]
 
 
 def embedded_lattice(chunk: Array, size: int, dimensions: int) -> Array:
@@ -164,10 +167,9 @@ def embedded_lattice(chunk: Array, size: int, dimensions: int) -> Array:
     """
     bits = _EMBEDDED_BITS - size.bit_length() + 1
     mirrored = sum((chunk >> bit & 1) << bits - 1 - bit for bit in range(bits))
-    vector = _EMBEDDED if size >= 2**11 else _EMBEDDED_FROM_FEW
+    vector, shifts = (_EMBEDDED, _SHIFTS) if size >= 2**11 else (_FROM_FEW, _SHIFTS_FROM_FEW)
     indices = np.arange(size) * 2**bits + mirrored
     uniform = indices[:, None] * np.array(vector[:dimensions], int) / 2**_EMBEDDED_BITS
-    shifts = np.sqrt([[2, 3, 5, 7, 11, 13, 17], [19, 23, 29, 31, 37, 41, 43]])[:, None, :dimensions]
-    shifted = jnp.concatenate([uniform + shift for shift in shifts])
+    shifted = jnp.concatenate([uniform + shift[:dimensions] for shift in shifts])
     # The remainder `% 1` is not vectorised, and would take longer than Φ⁻¹.
     return jax.scipy.special.ndtri(shifted - jnp.floor(shifted))

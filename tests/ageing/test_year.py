@@ -81,6 +81,30 @@ def test_the_lowest_annual_index_is_right_where_its_year_changes(axes):
 
 
 @pytest.mark.slow
+def test_the_rule_with_few_nodes_keeps_its_tolerance_under_loads_of_any_scatter():
+    variables = {
+        "R": Variable("lognormal", log_mean=0, log_std="of_r"),
+        "G": Variable("normal", mean=1, std="of_g"),
+        "S": Variable("gumbel", location=0.5, scale="of_s", renews=True),
+    }
+    draw = np.random.RandomState(0).uniform
+    of_r, of_g, of_s = draw(0.03, 0.35, 300), draw(0.02, 0.3, 300), np.exp(draw(-4, -1.2, 300))
+    p = (1.6 + 4 * of_s) * np.exp(draw(0, 3, 300) * np.hypot(of_r, 0.12))
+    cases = {"p": p, "of_r": of_r, "of_g": of_g, "of_s": of_s}
+    keys = {"objective": "none", "outputs": "yearly", "life": 1, "cases": cases}
+    found = jaxrel.sweep(Model("p * R - G - S", variables), **keys).beta_annual.squeeze()
+
+    u, v = np.ix_(np.arange(-7, 6, 0.012), np.arange(-6, 7, 0.2))
+    weights = np.exp(-(u**2 + v**2) / 2)
+
+    def by_trapezoids(p, of_r, of_g, of_s):
+        reduced = (p * np.exp(of_r * u) - 1.5 - of_g * v) / of_s
+        return -ndtri(np.average(-np.expm1(-np.exp(-reduced.clip(-9))), weights=weights))
+
+    assert_allclose(found, list(map(by_trapezoids, p, of_r, of_g, of_s)), atol=1e-3)
+
+
+@pytest.mark.slow
 def test_the_years_of_a_weld_that_has_stood():
     result = jaxrel.sweep(**weld(objective="none", p=2, age=10, outputs=["yearly", "lifetime"]))
     assert statuses(result) == {"ok"}

@@ -74,6 +74,12 @@ def test_closed_distribution_functions_match_scipy_beyond_the_bounds_too(dist, n
     np.testing.assert_allclose(found.clip(-700), expected.clip(-700), rtol=1e-10, atol=1e-100)
 
 
+@pytest.mark.parametrize("dist", ["normal", "lognormal", "gumbel", "gev"])
+def test_a_closed_distribution_function_without_spread_is_a_step(dist):
+    law = jax.jit(lambda x: marginal(dist, moments(dist, mean=2, cov=0)).log_cdf(x))
+    assert np.exp(law(np.array([-1, 1.9, 2.1]))).tolist() == [0, 0, 1]
+
+
 def test_gamma_over_its_whole_range_of_shapes():
     shape = np.array([0.04, 0.1, 0.5, 1, 9.9, 10.1, 400, 1e4])[:, None]
     found = quantiles("gamma", U, shape=shape, scale=1)

@@ -77,7 +77,7 @@ def fit_pieces(curves: Curves, windows: Windows) -> tuple[Pieces, CurveValues]:
     beta[is_safe], beta[is_doomed], rates[is_safe | is_doomed] = _CERTAIN, -_CERTAIN, 0
 
     series, gradient_series = chebyshev.fit(beta), chebyshev.fit(rates)
-    if curves.spec.ignores_first:
+    if curves.spec.ignores_first:  # its kinks must not make the piece fail its check
         series[:, 0, 3:] = 0
     if readings.is_noisy.any():  # higher terms within the noise would only make false dips
         noise = np.outer(readings.is_noisy, curves.spec.noise)[..., None]

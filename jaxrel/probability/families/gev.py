@@ -24,7 +24,7 @@ from jaxrel.probability.series import (
 
 def from_native(location: Array, scale: Array, shape: Array) -> Marginal:
     def log_cdf(x: Array) -> Array:
-        z = (x - location) * (1 / scale)
+        z = ((x - location) * (1 / scale)).clip(-1e100, 1e100)  # finite even with a scale of 0
         is_within = shape * z > -1
         y = z * log1p_over_x(jnp.where(is_within, shape * z, 0))
         beyond_bound = jnp.where(z > 0, jnp.inf, -jnp.inf)

@@ -13,9 +13,10 @@ from jaxrel.reliability.ageing.deterioration import Wear
 from jaxrel.reliability.ageing.hazard import LOG_ZERO, Conditions, log_survival
 from jaxrel.reliability.ageing.history import History, Sums
 from jaxrel.reliability.ageing.lines import log_survival_on_lines
-from jaxrel.reliability.ageing.setting import Ageing, horizon
+from jaxrel.reliability.ageing.setting import USUAL_CHUNK, Ageing, horizon
 from jaxrel.reliability.ageing.year import YEAR, reads_year
 from jaxrel.reliability.loads import one_draw
+from jaxrel.reliability.model import Model
 from jaxrel.reliability.processes.lasting import (
     Structures,
     lasting_rows,
@@ -24,6 +25,8 @@ from jaxrel.reliability.processes.lasting import (
 )
 from jaxrel.reliability.processes.nested import Odds
 from jaxrel.reliability.space import standardised
+
+_ACROSS_FALL = 2.5  # the least α·√nodes; with less, one case in a few hundred misses the tolerance
 
 
 class _Living(NamedTuple):
@@ -38,6 +41,27 @@ def _at_the_end(values: Values) -> Values:
     return {**values, YEAR: values["age"] + horizon(values)}
 
 
+def _lasting_alpha(model: Model, values: Values) -> Array:
+    """The α of the lasting variables, at the origin."""
+    g = standardised(one_draw(model), lax.stop_gradient(_at_the_end(values)))
+    slopes = jax.grad(g)(jnp.zeros(g.size))
+    return jnp.nan_to_num(-slopes / jnp.linalg.norm(slopes))[lasting_rows(model)]
+
+
+def resolving_chunks(ageing: Ageing, values: Values) -> Array | int:
+    """The fewest chunks whose two rules can be trusted to disagree where they are wrong.
+
+    Survival falls from 1 to 0 over a distance in u that is about the α of the loads. Nodes that lie
+    further apart than that may miss the fall alike in both rules.
+    """
+    if ageing.chunk_size == USUAL_CHUNK:
+        return 1
+    if ageing.on_lines:
+        return 2
+    of_loads = 1 - jnp.square(_lasting_alpha(ageing.model, values)).sum()  # the square of their α
+    return jnp.minimum(_ACROSS_FALL**2 / of_loads.clip(1e-9), USUAL_CHUNK) / ageing.chunk_size
+
+
 def _nodes(ageing: Ageing, values: Values, chunk: Array) -> tuple[Structures, Wear, Array]:
     """The structures, their wear and their weights, for one chunk of both rules.
 
@@ -46,12 +70,7 @@ def _nodes(ageing: Ageing, values: Values, chunk: Array) -> tuple[Structures, We
     """
     model, has_loss = ageing.model, ageing.deterioration.has_loss
     if ageing.suits_lattice:
-        g, rows = (
-            standardised(one_draw(model), lax.stop_gradient(_at_the_end(values))),
-            lasting_rows(model),
-        )
-        slopes = jax.grad(g)(jnp.zeros(g.size))
-        alpha = jnp.nan_to_num(-slopes / jnp.linalg.norm(slopes))[rows]
+        alpha, rows = _lasting_alpha(model, values), lasting_rows(model)
         z = embedded_lattice(chunk, ageing.chunk_size, has_loss + rows.size).T
         spare, z = z[0], z[int(has_loss) :]
         alpha *= not ageing.on_lines  # the lines reach the tail by themselves

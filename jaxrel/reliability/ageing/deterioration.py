@@ -91,7 +91,7 @@ class Deterioration:
         return Wear(rate, (visits_passed + 1) * values["visit_interval"], log_weight)
 
     def in_year(self, wear: Wear, year: Array, built: ArrayLike = 0.0) -> Values:
-        """What the laws read in a `year` of a structure, which may have been `built` anew."""
+        """What the laws read in a structure's `year`. A replacement is `built` after year 0."""
         since_repair = wear.years_into_cycle(year - 1) + 1 if self.has_repairs else year
         return {WHOLE_YEAR: built + year, RATE: wear.rate, RESTORED: built + year - since_repair}
 

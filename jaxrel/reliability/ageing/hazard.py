@@ -62,6 +62,7 @@ def _unloaded(structures: Structures) -> Array:
 
 
 def _certain(margin: Array) -> Array:
+    """ln P of survival where the margin has no scatter."""
     return jnp.where(margin >= 0, 0.0, jnp.where(margin < 0, LOG_ZERO, jnp.nan))
 
 

@@ -17,12 +17,13 @@ from jaxrel.formulas import Values
 from jaxrel.numerics.control import nan_gradient_unless
 from jaxrel.numerics.doubling import Doubling, doubled, summed
 from jaxrel.numerics.jacobians import differenced
-from jaxrel.reliability.ageing.chunk import sums_over_chunk
+from jaxrel.reliability.ageing.chunk import resolving_chunks, sums_over_chunk
 from jaxrel.reliability.ageing.hazard import are_loads_fixed
 from jaxrel.reliability.ageing.history import History, Sums
 from jaxrel.reliability.ageing.setting import USUAL_CHUNK, Ageing
 from jaxrel.threads import scipy
 
+_FEW_CHUNKS = 32
 _SHARES = (np.arange(8192) + 0.5) / 8192  # K's quantiles are at these; 1/8192 is the resolution
 
 
@@ -35,7 +36,8 @@ def survival(
     is_suited = ageing.on_lines is None or is_fixed == ageing.on_lines
     # On a step, two rules with few nodes may agree by chance.
     on_step = 32 * USUAL_CHUNK // ageing.chunk_size
-    fewest = jnp.where(is_fixed & (not ageing.on_lines), on_step, 4 if ageing.has_steps else 1)
+    otherwise = 4 if ageing.has_steps else resolving_chunks(ageing, given)
+    fewest = jnp.where(is_fixed & (not ageing.on_lines), on_step, otherwise)
     sums, chunks, error = settled_sums(
         ageing, given, lambda sums: misfit(*_histories(sums, due)), jnp.where(is_suited, fewest, 0)
     )
@@ -62,12 +64,13 @@ def settled_sums(
     """The sums once their `misfit` is at most 1. That misfit is their error.
 
     It takes at least the `fewest` chunks. With 0 it takes none, and the misfit is infinite. Rules
-    with less than a usual chunk of nodes may agree by chance, so they must agree ten times as well.
+    of a few small chunks may agree by chance, so they must agree ten times as well.
     """
 
     def error_of(before: Doubling, sums: Sums, chunks: Array) -> Array:
         if ageing.suits_lattice:
-            return misfit(sums) * jnp.where(chunks * ageing.chunk_size < USUAL_CHUNK, 10, 1)
+            are_few = (ageing.chunk_size < USUAL_CHUNK) & (chunks <= _FEW_CHUNKS)
+            return misfit(sums) * jnp.where(are_few, 10, 1)
         # Two copies of Sobol's points often agree by chance, so the old and new points must too.
         error = jax.vmap(misfit)(jax.tree.map(by_copy_and_by_age, before.sums, sums)).max()
         return jnp.where(before.chunks > 0, error, jnp.inf)
