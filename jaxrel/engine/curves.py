@@ -26,7 +26,6 @@ from jaxrel.status import Status
 NEGLIGIBLE_BETA = 8.0  # Pf is then 6e-16, and the risk is lost in the rounding of a cost near 1
 
 _SAFE = 6.0  # a β at which a scan may take the risk as 0
-_AT_KINK = 1e-3  # the least error of a series with a kink, however small its last terms
 _WINDOW_TOLERANCE = 5e-9  # of β; a survey of 64 terms then has its slope right to 1e-6
 
 
@@ -95,7 +94,8 @@ class CurveSpec:
         """Whether every other node of a survey is solved first, in case the rest are not needed."""
         evaluator = self.evaluator
         is_each_costly = evaluator.is_costly and not evaluator.attempts[0].solve_along
-        return is_each_costly and not (evaluator.is_linear or may_have_bump(evaluator))
+        needs_all = may_have_bump(evaluator) or (self.has_kinks and self.needs_first)
+        return is_each_costly and not (evaluator.is_linear or needs_all)
 
 
 class Curves:
@@ -172,8 +172,8 @@ class SurveyedCurves(Curves):
         # A series is as good as can be once its last terms are within the method's own noise.
         last_terms = self._series.error * (not self.spec.evaluator.is_linear)
         last_terms[last_terms <= np.outer(survey.is_noisy, self.spec.evaluator.noise)] = 0
-        if self.spec.has_kinks:
-            last_terms[:, 0] = 0 if self.spec.ignores_first else last_terms[:, 0].clip(_AT_KINK)
+        if self.spec.ignores_first:
+            last_terms[:, 0] = 0
         self._series_error = last_terms.max(axis=1)
 
     def _complete(self, first: np.ndarray) -> None:

@@ -80,6 +80,9 @@ def fit_pieces(curves: Curves, windows: Windows) -> tuple[Pieces, CurveValues]:
     if curves.spec.ignores_first:  # its kinks must not make the piece fail its check
         series[:, 0, 3:] = 0
     if readings.is_noisy.any():  # higher terms within the noise would only make false dips
+        smooth = slice(int(curves.spec.has_kinks), None)
+        is_lost = _is_lost_in_noise(series[:, smooth], gradient_series[:, smooth])
+        gradient_series[readings.is_noisy & is_lost] = np.nan
         noise = np.outer(readings.is_noisy, curves.spec.noise)[..., None]
         is_noise = (np.abs(series) < noise) & (np.arange(nodes.size) > 2)
         series[is_noise] = 0
@@ -100,6 +103,17 @@ def fit_pieces(curves: Curves, windows: Windows) -> tuple[Pieces, CurveValues]:
         readings.error,
     )
     return pieces, readings
+
+
+def _is_lost_in_noise(series: np.ndarray, gradient_series: np.ndarray) -> np.ndarray:
+    """Whether the noise in ∂β/∂θ over each window could change the optimum's gradient by a tenth.
+
+    The optimum moves with the slope of ∂β/∂θ along p, which a narrow window hardly shows.
+    """
+    beta, rise = np.abs(series[..., 0, None]), np.abs(series[..., 1]).max(axis=1)[:, None, None]
+    scatter = np.abs(gradient_series[..., 3:]).max(axis=-1, initial=0)
+    size = np.abs(gradient_series[..., 0]).max(axis=1, keepdims=True, initial=0)
+    return np.asarray(((scatter > 0.1 * size * rise * beta.clip(1)) & (beta < 6)).any(axis=(1, 2)))
 
 
 def _is_accurate(series: np.ndarray, half: np.ndarray, share: float) -> np.ndarray:
