@@ -31,6 +31,10 @@ class Guide(Protocol):
     @property
     def noise(self) -> float: ...
 
+    @property
+    def has_curvature(self) -> bool:
+        """Whether its second derivatives are good enough to give an optimum its gradients."""
+
     def is_gradual_in(self, names: frozenset[str]) -> bool:
         """Whether no mode's β can have a narrow bump along these parameters."""
 

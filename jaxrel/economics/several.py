@@ -160,6 +160,8 @@ def _moving(search: Search, orders: tuple[Keys, ...], fixed: tuple[Any, End]) ->
         if start.size:
             is_unique = _curves_up(lax.stop_gradient(jax.jacfwd(conditions)(at_end)), start.size)
             unknowns = implicit_root(conditions, at_end)
+            if not all(guide.has_curvature for guide in search.final):
+                unknowns = nan_gradient_unless(jnp.array(False), unknowns)
         x, slopes = jnp.split(unknowns, [start.size])
         _, betas, cost = at(x, slopes)[1]
         prices = slopes[kinks.size :] * of_column(scales.cost_unit / scales.margin_units)

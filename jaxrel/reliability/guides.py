@@ -18,6 +18,7 @@ from jaxrel.formulas import Values
 from jaxrel.numerics.hinges import Least
 from jaxrel.numerics.normal import CERTAIN
 from jaxrel.numerics.vector import case_by_case, for_all
+from jaxrel.reliability.ageing.indices import GoverningYear, LifeCycle
 from jaxrel.reliability.analysis import Analysis, reads_design_point
 from jaxrel.reliability.design_points.components import nearest_within
 from jaxrel.reliability.design_points.first_order import first_order, first_order_beta
@@ -60,6 +61,12 @@ class Itself:
     def noise(self) -> float:
         return max(self.evaluator.noise)
 
+    @property
+    def has_curvature(self) -> bool:
+        """Over the years, a step in the survival makes second derivatives mostly noise."""
+        own = self.evaluator
+        return not (isinstance(own, GoverningYear | LifeCycle) and own.ageing.has_steps)
+
     def is_gradual_in(self, names: frozenset[str]) -> bool:
         return not has_proof(self.model) and is_gradual_in(self.model, names)
 
@@ -89,6 +96,7 @@ class ByModes:
     approximation: Approximation | None
 
     noise = 0.0
+    has_curvature = True
 
     @property
     def size(self) -> int:

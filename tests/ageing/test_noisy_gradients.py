@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import jaxrel
+from jaxrel import Model, Variable
 from jaxrel.engine.curves import CurveValues
 from jaxrel.engine.optima.pieces import Windows, fit_pieces
+from tests.oracles import statuses
 
 
 @pytest.mark.parametrize(("half", "is_kept"), [(0.1, True), (0.005, False)])
@@ -26,3 +29,23 @@ def test_a_window_too_narrow_for_the_noise_gives_no_gradient(half, is_kept):
     pieces, _ = fit_pieces(curves, Windows(np.zeros(1, int), *np.array([[-half], [0], [half]])))
 
     assert_allclose(pieces.gradient_powers[0, 0, 0], -3 if is_kept else np.nan)
+
+
+@pytest.mark.slow
+def test_an_old_member_that_has_passed_a_proof_test_has_its_design_but_no_gradient():
+    variables = {
+        "R": Variable("lognormal", mean=1, cov="v_r"),
+        "S": Variable("gumbel", mean=1, cov=0.2, renews=True, proof=1.6),
+    }
+    result = jaxrel.sweep(
+        Model("p * q * R - S", variables),
+        objective="required",
+        design={"p": (1.5, 12), "q": (0.5, 2)},
+        construction_cost="1 + 0.02 * p * (q * q + 1)",
+        **{"beta_required": 3.6, "v_r": 0.15, "age": 1, "life": 1},
+        gradients="v_r",
+        gradients_of="p_opt",
+    )
+    assert statuses(result) == {"no_gradient"}
+    assert result.dp_opt_d_v_r.isnull()
+    assert_allclose(result.q_opt, 1, atol=0.02)  # for any p·q, the cost goes with q + 1/q
