@@ -1,8 +1,8 @@
 """Indices at a different p in every cell, read off curves that the cells share.
 
 The axis ln p is cut into fixed stretches. A curve gets a `BetaSeries` on one when a cell first
-needs it, and where that fails its check the cells are solved directly. Unlike a survey, this needs
-no bounds on p, and a kink in β spoils only its own stretch.
+needs it. Where that fails its check, the cells get a finer one or are solved directly. Unlike a
+survey, this needs no bounds on p, and a kink in β spoils only its own stretch.
 """
 
 import numpy as np
@@ -18,7 +18,8 @@ from jaxrel.reliability.together import noise_without_kinks
 from jaxrel.status import Status
 
 _WIDTH, _NODES = 0.25, 8  # in ln p: narrow enough for 8 terms to meet the tolerance, as a rule
-_STRETCHES = 2**14  # to either side of p = 1: all that float64 can hold
+_FINER = 16  # the parts into which a costly method's stretch is cut where it fails its check
+_STRETCHES = 2**16  # to either side of p = 1: all that float64 can hold
 _TOLERANCE = 1e-7  # of β, as that of a root in `inverse.py`
 _SHARED = 48  # with this many cells to a curve, a few stretches of 8 nodes are less work
 
@@ -41,8 +42,14 @@ def _indices(points: Points) -> np.ndarray:
 class BetaInterpolator:
     """Reads indices in a block whose groups are curves: from series, or by solving each cell."""
 
-    def __init__(self, evaluator: BetaEvaluator, block: Block, *, interpolates: bool) -> None:
-        self._evaluator, self._interpolates = evaluator, interpolates
+    def __init__(
+        self, evaluator: BetaEvaluator, block: Block, *, interpolates: bool, width: float = _WIDTH
+    ) -> None:
+        self._evaluator, self._interpolates, self._width = evaluator, interpolates, width
+        self._finer: BetaInterpolator | None = None
+        if interpolates and evaluator.is_costly and width == _WIDTH:
+            finer = width / _FINER
+            self._finer = BetaInterpolator(evaluator, block, interpolates=True, width=finer)
         self._cells_per_curve = block.cells_per_group
         self._columns: Columns = block.per_group(curve_names(evaluator))
         self._keys, no_ends = np.zeros(0, int), np.zeros(0)
@@ -58,7 +65,11 @@ class BetaInterpolator:
             beta[wanted] = self._interpolate(curves[wanted], np.log(p[wanted]))
             wanted = np.flatnonzero(np.isnan(beta[:, 0]) & ~np.isnan(p))
         if wanted.size:
-            beta[wanted], status[wanted] = self._solve(curves[wanted], p[wanted])
+            beta[wanted], status[wanted] = (
+                self._finer.read(cells[wanted], p[wanted])
+                if self._finer
+                else self._solve(curves[wanted], p[wanted])
+            )
         status[np.isnan(p)] = Status.NOT_CONVERGED
         return beta, status
 
@@ -72,7 +83,7 @@ class BetaInterpolator:
         return _indices(points)[same], points.status[same]
 
     def _interpolate(self, curves: np.ndarray, log_p: np.ndarray) -> np.ndarray:
-        keys = (2 * curves + 1) * _STRETCHES + (log_p // _WIDTH).astype(int)
+        keys = (2 * curves + 1) * _STRETCHES + (log_p // self._width).astype(int)
         if (new := np.setdiff1d(keys, self._keys)).size:
             self._keys, order = np.unique(np.concatenate([self._keys, new]), return_index=True)
             parts = zip(self._series, self._fit(new), strict=True)
@@ -82,11 +93,12 @@ class BetaInterpolator:
     def _fit(self, keys: np.ndarray) -> BetaSeries:
         """The series on these stretches. Its terms are NaN wherever it fails its check."""
         curves, stretch = np.divmod(keys, 2 * _STRETCHES)
-        first = _WIDTH * (stretch - _STRETCHES)
-        at = np.repeat(curves, _NODES), np.exp(nodes_between(first, first + _WIDTH, _NODES)).ravel()
+        first = self._width * (stretch - _STRETCHES)
+        nodes = nodes_between(first, first + self._width, _NODES)
+        at = np.repeat(curves, _NODES), np.exp(nodes).ravel()
         beta = _indices(solve_on_curves(self._evaluator, self._columns, *at))
         beta = beta.reshape(keys.size, _NODES, -1).swapaxes(1, 2)
-        series = BetaSeries.through(first, first + _WIDTH, beta)
+        series = BetaSeries.through(first, first + self._width, beta)
         # Over so short a range the terms fall quickly, and `error` would be far too cautious.
         is_exact = (np.abs(series.terms[..., -2:]) * [0.2, 1]).max(axis=-1) <= _TOLERANCE
         noise = np.array(noise_without_kinks(self._evaluator)) * self._evaluator.is_costly
