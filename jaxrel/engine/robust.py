@@ -94,10 +94,12 @@ class _Designs:
     def __init__(self, curves: SurveyedCurves) -> None:
         self._curves, every = curves, np.arange(curves.count)
         self._nodes = curves.scan_nodes(every, _SCAN_NODES)
-        beta = curves.beta_at(every, self._nodes, _TOLERANCE, skips_tail=True).beta[:, 0]
+        # No series is good enough for an index with kinks, so the method is asked every time.
+        self._of_series = -np.inf if curves.spec.has_kinks else _TOLERANCE
+        beta = curves.beta_at(every, self._nodes, self._of_series, skips_tail=True).beta[:, 0]
         self._reached = np.fmax.accumulate(beta, axis=1)
         by_method = root_tolerance(curves.spec.evaluator)
-        self._tolerance = np.where(curves.are_known(_TOLERANCE), _TOLERANCE / 100, by_method)
+        self._tolerance = np.where(curves.are_known(self._of_series), _TOLERANCE / 100, by_method)
 
     def at(self, curves: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """p, and a row of the indices that the costs read there."""
@@ -112,7 +114,7 @@ class _Designs:
 
         def excess(rows: np.ndarray, trial: np.ndarray) -> np.ndarray:
             """β less the level. It stores each trial, since a row's last trial is its design."""
-            found = self._curves.beta_at(curves[rows], np.log(trial)[:, None], _TOLERANCE)
+            found = self._curves.beta_at(curves[rows], np.log(trial)[:, None], self._of_series)
             p[rows], beta[rows] = trial, found.beta[..., 0]
             return np.asarray(beta[rows, 0] - levels[rows])
 
