@@ -170,11 +170,10 @@ def years_lived(history: History, values: Values) -> Array:
     return jnp.minimum(jnp.arange(1, history.failing.size + 1), values["life"])
 
 
-def in_governing_year(history: History, values: Values) -> Array:
+def _in_governing_year(history: History, values: Values) -> Array:
     """The odds of failing to standing in the year in which they are worst."""
     odds = history.annual_odds
-    is_lived = jnp.arange(history.failing.size) <= _last_year(values)
-    return odds[:, jnp.where(is_lived, odds_of_standing(*odds), jnp.inf).argmin()]
+    return odds[:, _while_lived(odds_of_standing(*odds), values, jnp.inf).argmin()]
 
 
 def _while_lived(indices: Array, values: Values, after: float = LARGEST_INDEX + 1) -> Array:
@@ -189,7 +188,7 @@ class GoverningYear(_OverTime):
     noise: ClassVar[tuple[float, ...]] = (_SMOOTH,)
 
     def indices(self, history: History, values: Values) -> Array:
-        return index(*in_governing_year(history, values))
+        return index(*_in_governing_year(history, values))
 
 
 @dataclass(frozen=True)
@@ -207,7 +206,7 @@ class OfTheLife(GoverningYear):
 
     def indices(self, history: History, values: Values) -> Array:
         of_life = jnp.stack([history.failing.sum(), self.standing_at_end(history, values)])
-        return index(*jnp.column_stack([in_governing_year(history, values), of_life]))
+        return index(*jnp.column_stack([_in_governing_year(history, values), of_life]))
 
 
 @dataclass(frozen=True)
@@ -233,7 +232,7 @@ class LifeCycle(_OverTime):
         of_life = jnp.array(
             [[history.failing.sum(), failures, repairs], [standing, 1 - failures, 1]]
         )
-        return index(*jnp.column_stack([in_governing_year(history, values), of_life]))
+        return index(*jnp.column_stack([_in_governing_year(history, values), of_life]))
 
 
 @dataclass(frozen=True)
