@@ -19,6 +19,7 @@ from jaxrel.cli.jax_setup import prepare_jax
 from jaxrel.compiling import Program, keys, store
 from jaxrel.engine import batches
 from jaxrel.formulas import Formula, formula
+from jaxrel.memory import one_memory
 from tests.oracles import lognormal_beta
 
 pytestmark = [pytest.mark.slow, pytest.mark.lowest, pytest.mark.usefixtures("float64")]
@@ -256,7 +257,8 @@ def traced(monkeypatch):
         return code(program, *arguments)
 
     monkeypatch.setattr(Program, "_code", noting)
-    return names
+    with one_memory():  # or a memory that earlier tests have filled could be emptied halfway
+        yield names
 
 
 def own_sweep(scale=1.03125, **keys):
