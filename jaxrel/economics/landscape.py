@@ -3,10 +3,11 @@
 Every value and every array has a last axis of cases.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -67,9 +68,14 @@ class Landscape:
         return [guide.first_points(read) for guide, read in self._read(x)]
 
     def modes(self, x: Array, points: Sequence[Any]) -> tuple[Array, list[Any]]:
-        each = zip(self._read(x), points, strict=True)
-        found = [guide.modes(read, own) for (guide, read), own in each]
-        return jnp.concatenate([betas for betas, _ in found]), [own for _, own in found]
+        """The modes of all sources. Those with one guide share its call, to compile it once."""
+        given = [(read, own) for (_, read), own in zip(self._read(x), points, strict=True)]
+        found: dict[int, Any] = {}
+        for guide in dict.fromkeys(self.guides):
+            places = [place for place, each in enumerate(self.guides) if each == guide]
+            found |= zip(places, _in_one_call(guide.modes, [given[k] for k in places]), strict=True)
+        betas, ends = zip(*(found[place] for place in sorted(found)), strict=True)
+        return jnp.concatenate(betas), list(ends)
 
     def of_sources(self, x: Array, modes: Array, least: Least = exact_least) -> list[Array]:
         """All the indices of each source."""
@@ -92,3 +98,11 @@ class Landscape:
     def _read(self, x: Array) -> list[tuple[Guide, Values]]:
         given, sources = self.given(x), zip(self.guides, self.member.sources, strict=True)
         return [(guide, at_ratio(given, source.ratio)) for guide, source in sources]
+
+
+def _in_one_call(function: Callable[..., Any], arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
+    """The function's result for each of the `arguments`, which it gets as further cases."""
+    joined = function(*jax.tree.map(lambda *parts: jnp.concatenate(parts, axis=-1), *arguments))
+    leaves, structure = jax.tree.flatten(joined)
+    parts = [jnp.split(leaf, len(arguments), axis=-1) for leaf in leaves]
+    return [jax.tree.unflatten(structure, own) for own in zip(*parts, strict=True)]

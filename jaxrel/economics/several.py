@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -15,13 +16,7 @@ from jaxrel.economics.optimum import Optimum, concluded
 from jaxrel.economics.starts import End, Search
 from jaxrel.formulas import Values
 from jaxrel.formulas.ratios import at_ratio
-from jaxrel.numerics.control import (
-    Inputs,
-    Tree,
-    nan_gradient_unless,
-    nan_unless,
-    with_derivatives_of,
-)
+from jaxrel.numerics.control import Inputs, Tree, nan_unless, with_derivatives_of
 from jaxrel.numerics.hinges import Least, Multipliers, plain_lagrangian
 from jaxrel.numerics.jacobians import Keys, Solve, by_jacobians, with_jacobian
 from jaxrel.numerics.newton import solve_downhill
@@ -34,6 +29,7 @@ _Method = Callable[[Values], Any]  # from parameters to an estimate of β
 _GIVE = 1e-9  # a little slack in each hinge, or two identical ones would make the matrix singular
 _LEVEL = 1e-5  # a curvature of the scaled cost that is lost in rounding
 _OUT_OF_PLAY = 12.0  # two indices beyond this β need not agree
+_UNKNOWNS = "the unknowns"  # their key among the parameters, none of whose names has a blank
 
 
 class Solved(NamedTuple):
@@ -108,11 +104,22 @@ def solved_at(search: Search, methods: Sequence[_Method], end: End, values: Valu
 
 
 def _by_method(member: Member, methods: Sequence[_Method], given: Values) -> Indices:
-    sources = zip(member.sources, methods, strict=True)
-    found = {each: method(at_ratio(given, each.ratio)) for each, method in sources}
+    of_source, found = dict(zip(member.sources, methods, strict=True)), {}
+    for method in dict.fromkeys(methods):
+        sources = [source for source, own in of_source.items() if own == method]
+        found |= zip(sources, _at_ratios(method, given, [k.ratio for k in sources]), strict=True)
     betas = [jnp.ravel(found[each.source].beta)[each.place] for each in member.indices]
     statuses = [found[each.source].status for each in member.indices]
     return Indices(jnp.stack(betas), jnp.stack(statuses))
+
+
+def _at_ratios(method: _Method, given: Values, ratios: Sequence[str | None]) -> list[Any]:
+    """The method's estimate at each ratio, from a loop, so that it is compiled once."""
+    if len(ratios) == 1:
+        return [method(at_ratio(given, ratios[0]))]
+    designs = jnp.stack([at_ratio(given, ratio)["p"] for ratio in ratios])
+    found = lax.map(lambda p: method({**given, "p": p}), designs)
+    return [jax.tree.map(itemgetter(place), found) for place in range(len(ratios))]
 
 
 def _is_on_bound(x: Array) -> Array:
@@ -133,12 +140,14 @@ def _moving(search: Search, orders: tuple[Keys, ...], fixed: tuple[Any, End]) ->
     at_end = jnp.concatenate([start, kinks, margins])
     is_held = jnp.concatenate([_is_on_bound(start), (kinks == 0) | (kinks == 1), margins == 0])
 
-    def solve(values: Inputs) -> tuple[Any, Any]:
-        landscape = Landscape(
-            member, search.final, search.walls, as_column({**values, **end.listed})
-        )
+    def conditions(inputs: Inputs) -> tuple[tuple[Array, Any], None]:
+        """What stays 0 at the optimum, and the results, in the parameters and the unknowns."""
+        values = {name: each for name, each in inputs.items() if name != _UNKNOWNS}
+        landscape = Landscape(member, search.final, search.walls, as_column(values | end.listed))
+        x, slopes = jnp.split(unknowns := inputs[_UNKNOWNS], [start.size])
+        multipliers = Multipliers(*jnp.split(slopes[:, None], [kinks.size]))
 
-        def at(x: Array, slopes: Array) -> tuple[Array, tuple[Any, ...]]:
+        def lagrangian(x: Array) -> tuple[Array, tuple[Any, ...]]:
             modes, seen = landscape.modes(x[:, None], found.memory)[0], []
 
             def scaled(x: Array, least: Least) -> tuple[Array, Array]:
@@ -147,29 +156,49 @@ def _moving(search: Search, orders: tuple[Keys, ...], fixed: tuple[Any, End]) ->
                 seen.extend([betas, cost])
                 return cost / scales.cost_unit, margins / scales.margin_units
 
-            multipliers = Multipliers(*jnp.split(slopes[:, None], [kinks.size]))
             value, excesses = plain_lagrangian(scaled, x[:, None], multipliers)
             return value[0], of_column((jnp.concatenate(excesses), *seen))
 
-        def conditions(unknowns: Array) -> Array:
-            x, slopes = jnp.split(unknowns, [start.size])
-            gradient, (excesses, *_) = jax.jacfwd(at, has_aux=True)(x, slopes)
-            return jnp.where(is_held, unknowns, jnp.append(gradient, excesses - _GIVE * slopes))
-
-        unknowns, is_unique = at_end, jnp.array(True)
         if start.size:
-            is_unique = _curves_up(lax.stop_gradient(jax.jacfwd(conditions)(at_end)), start.size)
-            unknowns = implicit_root(conditions, at_end)
-            if not all(guide.has_curvature for guide in search.final):
-                unknowns = nan_gradient_unless(jnp.array(False), unknowns)
-        x, slopes = jnp.split(unknowns, [start.size])
-        _, betas, cost = at(x, slopes)[1]
+            gradient, (excesses, betas, cost) = jax.jacfwd(lagrangian, has_aux=True)(x)
+        else:
+            gradient, (excesses, betas, cost) = x, lagrangian(x)[1]
+        zeros = jnp.where(is_held, unknowns, jnp.append(gradient, excesses - _GIVE * slopes))
         prices = slopes[kinks.size :] * of_column(scales.cost_unit / scales.margin_units)
-        design = member.design.at(nan_gradient_unless(is_unique, x), values) | end.listed
-        return (design, betas, cost, prices[: len(member.constraints)]), None
+        design = member.design.at(x, values) | end.listed
+        return (zeros, (design, betas, cost, prices[: len(member.constraints)])), None
 
-    plain: Solve = solve
-    return reduce(with_jacobian, orders, plain)
+    def with_first_rates(values: Inputs) -> tuple[Any, None]:
+        """The results and their Jacobian, from one pass, since each compiles the guides anew."""
+
+        def zeros(unknowns: Array) -> Array:
+            return conditions({**values, _UNKNOWNS: unknowns})[0][0]
+
+        # Only a higher derivative needs the unknowns to move with the parameters.
+        unknowns = implicit_root(zeros, at_end) if start.size and orders[1:] else at_end
+        linearised = with_jacobian(conditions, (_UNKNOWNS, *orders[0]))
+        ((_, results), (of_zeros, of_results)), _ = linearised({**values, _UNKNOWNS: unknowns})
+        if not start.size:
+            return (
+                results,
+                jax.tree.map(lambda rates: rates[..., at_end.size :], of_results),
+            ), None
+        in_unknowns, in_values = jnp.split(of_zeros, [at_end.size], axis=1)
+        moves = -jnp.linalg.solve(in_unknowns, in_values)
+        moves = nan_unless(jnp.array(all(each.has_curvature for each in search.final)), moves)
+        design, *others = jax.tree.map(partial(_total_rates, moves), of_results)
+        is_unique = _curves_up(lax.stop_gradient(in_unknowns), start.size)
+        design |= {name: nan_unless(is_unique, design[name]) for name, *_ in member.design.bounds}
+        return (results, (design, *others)), None
+
+    first: Solve = with_first_rates
+    return reduce(with_jacobian, orders[1:], first)
+
+
+def _total_rates(moves: Array, rates: Array) -> Array:
+    """The derivatives in the parameters, from the partial ones in the unknowns and in them."""
+    in_unknowns, in_values = jnp.split(rates, [len(moves)], axis=-1)
+    return in_unknowns @ moves + in_values
 
 
 def _curves_up(jacobian: Array, size: int) -> Array:
