@@ -18,7 +18,7 @@ os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
 IS_UNOPTIMISED = os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1") == "1"
 if IS_UNOPTIMISED and version("jaxlib").startswith("0.10."):  # its older generator is quicker still
     os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
-gc.set_threshold(100_000)  # tracing makes millions of objects, and few of them are in cycles
+gc.set_threshold(100_000, 100)  # tracing makes millions of objects, and few of them are in cycles
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")

@@ -4,6 +4,7 @@ import hashlib
 import os
 import pickle
 import secrets
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -65,8 +66,9 @@ def load(key: str, device: Any) -> Code | None:
             if not _is_private(os.fstat(file.fileno())):
                 return None
             stored = file.read()
-        checksum, content = stored[:_CHECKSUM], stored[_CHECKSUM:]
-        if checksum == _checksum(key, content):
+        checksum, packed = stored[:_CHECKSUM], stored[_CHECKSUM:]
+        if checksum == _checksum(key, packed):
+            content = zlib.decompress(packed)
             with suppress(OSError):
                 os.utime(path)  # what was used last is deleted last
             if b"lapack" in content:
@@ -102,11 +104,11 @@ def save(key: str, code: Code) -> None:
     """Store code. It is written under another name first, so that no process reads half a file."""
     path, draft = _path(key), _path(secrets.token_hex())
     with suppress(Exception):
-        content = pickle.dumps(serialize(code))
+        packed = zlib.compress(pickle.dumps(serialize(code)), level=1)
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)  # it holds code that will be run
         try:
             draft.touch(mode=0o600)
-            draft.write_bytes(_checksum(key, content) + content)
+            draft.write_bytes(_checksum(key, packed) + packed)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)

@@ -40,6 +40,7 @@ def weld(**keys):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["fatigue", "climate"])
+@pytest.mark.usefixtures("optimised")
 def test_a_reference_table(name):
     rows = reference(name)
     expected = rows.filter(like="ref_")
@@ -71,6 +72,7 @@ def roof_by_year(p, v_r, drift, widening):
     ],
     ids=["dense", "shared"],
 )
+@pytest.mark.usefixtures("optimised")
 def test_the_lowest_annual_index_is_right_where_its_year_changes(axes):
     result = jaxrel.run(REFERENCE / "climate.toml", widening=0.003, **axes)
     cells = result.to_dataframe().reset_index()

@@ -145,6 +145,7 @@ def test_a_narrow_band_is_found_among_more_than_thirty_variables():
     assert result.beta.item() == pytest.approx(on_crest, abs=1e-4)
 
 
+@pytest.mark.usefixtures("optimised")
 def test_exact_where_a_second_load_is_just_too_weak_for_a_design_point():
     """Given the other variables, the lognormal resistance has its probability in closed form."""
     variables = {

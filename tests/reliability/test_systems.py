@@ -80,7 +80,8 @@ def test_exact_on_a_mixed_system_of_five():
 @pytest.mark.usefixtures("float64")
 def test_the_second_derivative_of_exact_counts_the_edge():
     model = Model("min(a - x, 1 - y)", STANDARD)
-    pf = jax.hessian(lambda a: jaxrel.failure_probability(model, method="exact", a=a))(1.5)
+    keys = {"method": "exact", "search": "quick"}
+    pf = jax.hessian(lambda a: jaxrel.failure_probability(model, **keys, a=a))(1.5)
     assert pf == pytest.approx(ndtr(1) * 1.5 * np.exp(-1.125) / (2 * np.pi) ** 0.5, rel=0.02)
 
 

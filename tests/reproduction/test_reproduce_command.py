@@ -88,6 +88,7 @@ def test_a_bad_folder_is_refused(refusal, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("optimised")
 def test_the_whole_literature(command, tmp_path):
     folder = tmp_path / "literature"
 

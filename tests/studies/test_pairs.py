@@ -214,7 +214,7 @@ def test_the_pairs_that_work(features, tmp_path, request):
 
     with jax.enable_x64():  # the function of one case, on an equal way of writing the study
         found, expected = of_one_case(features, base)
-    assert found == pytest.approx(expected.item(), abs=tolerance)
+    assert_allclose(found, expected, rtol=0, atol=tolerance, equal_nan=False)
 
     if has("calibration"):  # a single case is best designed at its own optimum
         fitted = calibrated(keys | first)
@@ -272,7 +272,8 @@ def of_one_case(features, case):
         own |= {"objective": "serviceability", "cf_c0": case.cf_c0.item()}
         return jaxrel.optimum(model, **own, **values).p, case.p_opt
     if objective != "none":
-        return jaxrel.optimum(model, objective=objective, **own, **values).beta, case.beta_opt
+        found = jaxrel.optimum(model, objective=objective, **own, **values)
+        return [found.beta, found.cost], [case.beta_opt, case.cost_opt]
     if "age" in keys or "year" in features:
         return jaxrel.yearly_indices(model, years=1, **values).annual[0], case.beta
     values = {name: values[name] for name in model.parameters}
