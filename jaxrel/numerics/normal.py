@@ -13,7 +13,7 @@ from jax import Array
 from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
 
-from jaxrel.numerics.control import traced_once
+from jaxrel.numerics.control import computed_once, traced_once
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 CERTAIN = 37.0  # stands for an infinite β; Φ(−37) does not yet underflow
@@ -82,7 +82,8 @@ def log_cdf(x: ArrayLike) -> Array:
     In JAX 0.10 that one is also several per cent off near +8, where a Gumbel load is evaluated.
     """
     x = jnp.asarray(x)
-    ratio, log_density = _mills_ratio(x), log_pdf(x)
+    # Unless the ratio is stored, the exponential and the logarithm each get a copy of its code.
+    ratio, log_density = computed_once(_mills_ratio(x)), log_pdf(x)
     tail = ratio * jnp.exp(log_density)
     # One logarithm serves both sides. What 1 − tail loses to rounding is added back.
     argument = jnp.where(x > 0, 1 - tail, ratio)
