@@ -14,13 +14,15 @@ from jaxrel.study.bundled import bundled_studies
 ROOT = Path(__file__).parents[1]
 SMALLER = {"girder": ["life=50", "span=20"], "life-cycle": ["life=20,50"], "upgrade": ["life=20"]}
 LARGE_MAPS = ("six-axes", "member", "class-map")
+LONG_INTEGRALS = ("girder", "life-cycle", "upgrade", "weld")
+REPRODUCED = ("usgs-risk-targeted", "sorensen")  # they share their code with `jaxrel reproduce`
 
 pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("name", bundled_studies())
 def test_a_bundled_study_runs_and_is_drawn(name, command, tmp_path, request):
-    if name in LARGE_MAPS:
+    if name in (*LARGE_MAPS, *LONG_INTEGRALS, *REPRODUCED):
         request.getfixturevalue("optimised")
     is_calibration = "calibration" in tomllib.loads(bundled_studies()[name].read_text("utf-8"))
     changes = [word for change in SMALLER.get(name, []) for word in ("--set", change)]

@@ -107,6 +107,7 @@ def test_the_life_cycle_cost_and_its_minimum():
     assert min(costs(p * factor)[0].mean() for factor in (0.96, 1.04)) > at_optimum.mean()
 
 
+@pytest.mark.usefixtures("optimised")
 def test_gradients_of_the_life_cycle_optimum_see_the_repairs_move():
     names = ["repair_threshold", "loss_rate", "importance"]
     case = LIFE_CYCLE | {"importance": 20}

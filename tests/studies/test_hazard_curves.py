@@ -43,6 +43,7 @@ def form_beta(*case):
     return np.hypot(U, stats.norm.isf(chances(*case))).min()
 
 
+@pytest.mark.usefixtures("optimised")  # as `jaxrel reproduce` has it, so they share their code
 def test_the_risk_targeted_motion_of_usgs():
     result = jaxrel.run("usgs-risk-targeted")
     by_rate, annual, in_50_years = result.p_required.values
