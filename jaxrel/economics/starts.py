@@ -65,6 +65,16 @@ class End(NamedTuple):
     listed: dict[str, Array]
 
 
+def as_column(one_case: Tree) -> Tree:
+    column: Tree = jax.tree.map(lambda part: jnp.asarray(part)[..., None], one_case)
+    return column
+
+
+def of_column(column: Tree) -> Tree:
+    one_case: Tree = jax.tree.map(lambda part: part[..., 0], column)
+    return one_case
+
+
 def lowest_end(search: Search, columns: Values, cases: int) -> End:
     """The best end of all descents, for each case. No derivatives pass through it."""
     columns, lists = lax.stop_gradient(dict(columns)), dict(search.member.design.lists)

@@ -15,8 +15,8 @@ import numpy as np
 from jax import Array
 
 from jaxrel.economics.design import Member
-from jaxrel.economics.several import Solved, as_column, of_column, solved_at
-from jaxrel.economics.starts import End, Search, blank_end, lowest_end
+from jaxrel.economics.several import Solved, solved_at
+from jaxrel.economics.starts import End, Search, as_column, blank_end, lowest_end, of_column
 from jaxrel.economics.walls import walls_in, walls_of
 from jaxrel.engine.batches import (
     Columns,

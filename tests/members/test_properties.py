@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.optimize import minimize
+from scipy.optimize import brentq, minimize
 from scipy.special import ndtr, ndtri
 
 import jaxrel
@@ -160,3 +160,20 @@ def test_the_function_of_one_case_and_its_gradient(result, float64):
     expected = by_slsqp(case_at(place))
     assert_allclose([found.p["b"], found.p["h"], found.beta, found.cost], expected, rtol=2e-5)
     assert_allclose([slope, found.prices["safety"]], cell.price_safety, rtol=1e-4)
+
+
+def test_a_second_derivative_where_the_design_moves(float64):
+    """The constraint holds p, and h is (2·price)^(−1/3), where the cost is 1.5·p/h."""
+
+    def results(price):
+        found = jaxrel.optimum(
+            design={"p": (1, 20), "h": (0.1, 9)},
+            total_cost="price * p * h**2 + p / h",
+            constraints={"code": "beta >= 3", "shape": "h <= p"},
+            price=price,
+        )
+        return jax.numpy.stack([found.p["h"], found.cost])
+
+    p, h = brentq(lambda p: lognormal_beta(p) - 3, 1, 20), (2 * 0.7) ** (-1 / 3)
+    expected = np.array([4 / 9 * h, -2 / 9 * 1.5 * p / h]) / 0.7**2
+    assert_allclose(jax.jit(jax.hessian(results))(0.7), expected, rtol=1e-4)
