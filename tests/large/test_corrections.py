@@ -105,7 +105,7 @@ def test_only_tiles_with_a_rough_or_undefined_cost_are_done_again(
     output = tmp_path / "map.nc"
     with monkeypatch.context() as earlier_release:
         earlier_release.setattr(corrections, "CORRECTIONS", ())
-        stop_halfway(study, output, construction_cost=cost)
+        stop_halfway(study, output, construction_cost=cost, block_size=25)
     assert 0 in finished_tiles(output)
     computed.clear()
     jaxrel.run(study, output=output, construction_cost=cost).close()
