@@ -12,23 +12,35 @@ from jaxrel.engine.curves import CurveValues
 from jaxrel.engine.optima.pieces import Windows, fit_pieces
 from tests.oracles import statuses
 
+ZIGZAG = (-1.0) ** np.arange(8)
 
-@pytest.mark.parametrize(("half", "is_kept"), [(0.1, True), (0.005, False)])
-def test_a_window_too_narrow_for_the_noise_gives_no_gradient(half, is_kept):
-    """β is 3 + 3·ln p, and ∂β/∂θ is −3 with a noise of 0.05."""
+
+def piece(half, of_beta=0, of_rates=0, error=0):
+    """β is 3 + 3·ln p and ∂β/∂θ is −3, each with its noise. `error` is the estimated one of Pf."""
 
     def in_windows(_, log_p):
-        rates = -3 + 0.05 * (-1.0) ** np.arange(8).reshape(1, 1, 1, 8)
-        return CurveValues(3 + 3 * log_p[:, None], rates, np.ones(1), np.ones(1), np.ones(1, bool))
+        beta, rates = 3 + 3 * log_p[:, None] + of_beta * ZIGZAG, -3 + of_rates * ZIGZAG
+        errors, is_noisy = np.full(1, error), np.ones(1, bool)
+        return CurveValues(beta, rates.reshape(1, 1, 1, 8), np.ones(1), errors, is_noisy)
 
     evaluator = SimpleNamespace(is_linear=False)
     spec = SimpleNamespace(evaluator=evaluator, noise=[2e-4], has_kinks=False, ignores_first=False)
     curves = SimpleNamespace(spec=spec, in_windows=in_windows, window_nodes=8, last_term=4e-7)
     curves.lower, curves.upper = np.array([[-1.0], [1.0]])
+    return fit_pieces(curves, Windows(np.zeros(1, int), *np.array([[-half], [0], [half]])))[0]
 
-    pieces, _ = fit_pieces(curves, Windows(np.zeros(1, int), *np.array([[-half], [0], [half]])))
 
-    assert_allclose(pieces.gradient_powers[0, 0, 0], -3 if is_kept else np.nan)
+@pytest.mark.parametrize("noise", [{"of_rates": 0.05}, {"of_beta": 1e-4}], ids=str)
+@pytest.mark.parametrize(("half", "is_kept"), [(0.1, True), (0.005, False)])
+def test_a_window_too_narrow_for_the_noise_gives_no_gradient(half, is_kept, noise):
+    assert_allclose(piece(half, **noise).gradient_powers[0, 0, 0], -3 if is_kept else np.nan)
+
+
+@pytest.mark.parametrize(
+    ("noise", "error", "is_accepted"), [(3e-4, 3e-3, True), (3e-4, 3e-4, False), (1e-3, 0.1, False)]
+)
+def test_a_window_is_not_narrowed_for_noise_that_the_method_expects(noise, error, is_accepted):
+    assert (piece(0.1, of_beta=noise, error=error).status == jaxrel.Status.OK) == is_accepted
 
 
 @pytest.mark.slow

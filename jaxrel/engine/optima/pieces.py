@@ -14,6 +14,7 @@ from jaxrel.status import Status
 
 _CERTAIN = 40.0  # Φ(−40) is 0 in float64
 _DOOMED = -9.0  # and Φ(9) is 1
+_WORST_NOISE = 2.5  # times a method's usual noise
 
 
 class Windows(NamedTuple):
@@ -83,8 +84,7 @@ def fit_pieces(curves: Curves, windows: Windows) -> tuple[Pieces, CurveValues]:
         smooth = slice(int(curves.spec.has_kinks), None)
         is_lost = _is_lost_in_noise(series[:, smooth], gradient_series[:, smooth])
         gradient_series[readings.is_noisy & is_lost] = np.nan
-        noise = np.outer(readings.is_noisy, curves.spec.noise)[..., None]
-        is_noise = (np.abs(series) < noise) & (np.arange(nodes.size) > 2)
+        is_noise = (np.abs(series) < _noise(curves.spec, readings)) & (np.arange(nodes.size) > 2)
         series[is_noise] = 0
         gradient_series = np.where(is_noise[:, :, None], 0, gradient_series)
 
@@ -105,15 +105,30 @@ def fit_pieces(curves: Curves, windows: Windows) -> tuple[Pieces, CurveValues]:
     return pieces, readings
 
 
-def _is_lost_in_noise(series: np.ndarray, gradient_series: np.ndarray) -> np.ndarray:
-    """Whether the noise in ∂β/∂θ over each window could change the optimum's gradient by a tenth.
+def _noise(spec: CurveSpec, readings: CurveValues) -> np.ndarray:
+    """How large a term of each window's series may be from noise alone.
 
-    The optimum moves with the slope of ∂β/∂θ along p, which a narrow window hardly shows.
+    Where the method estimates a large error, that is more than its usual noise. A window that
+    failed its check by chance would be narrowed, and its slope would be noisier still.
+    """
+    usual = np.outer(readings.is_noisy, spec.noise)
+    error_in_beta = np.nan_to_num(readings.error / np.abs(readings.beta[:, 0, 0]).clip(1))
+    return np.asarray(np.clip(error_in_beta[:, None] / 2, usual, _WORST_NOISE * usual)[..., None])
+
+
+def _is_lost_in_noise(series: np.ndarray, gradient_series: np.ndarray) -> np.ndarray:
+    """Whether the noise over each window could change the optimum's gradient by a tenth.
+
+    The optimum moves with the slope of ∂β/∂θ along p, and against the curvature of β. A narrow
+    window hardly shows either.
     """
     beta, rise = np.abs(series[..., 0, None]), np.abs(series[..., 1]).max(axis=1)[:, None, None]
+    allowed = np.where(beta < 6, 0.1 * rise * beta.clip(1), np.inf)
     scatter = np.abs(gradient_series[..., 3:]).max(axis=-1, initial=0)
     size = np.abs(gradient_series[..., 0]).max(axis=1, keepdims=True, initial=0)
-    return np.asarray(((scatter > 0.1 * size * rise * beta.clip(1)) & (beta < 6)).any(axis=(1, 2)))
+    false_curvature = 4 * np.abs(series[..., None, 3:]).max(axis=-1, initial=0)
+    is_lost = (scatter > allowed * size) | (false_curvature > allowed * rise)
+    return np.asarray(is_lost.any(axis=(1, 2)))
 
 
 def _is_accurate(series: np.ndarray, half: np.ndarray, share: float) -> np.ndarray:
