@@ -20,7 +20,7 @@ from jaxrel.numerics.jacobians import Keys, Solve, by_jacobians, with_jacobian
 from jaxrel.numerics.newton import solve_downhill
 from jaxrel.numerics.roots import implicit_root
 
-Results = tuple[dict[str, Array], Array, Array, Array]  # the design, indices, cost and prices
+Results = tuple[Any, Array, Array, Array]  # the design, indices, cost and prices
 
 _GIVE = 1e-9  # a little slack in each hinge, or two identical ones would make the matrix singular
 _LEVEL = 1e-5  # a curvature of the scaled cost that is lost in rounding

@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from jaxrel.economics.assessment import Indices
 from jaxrel.economics.derivatives import is_on_bound, with_derivatives
-from jaxrel.economics.design import ALONG_P, Member
+from jaxrel.economics.design import ALONG_P, Index, Member
 from jaxrel.economics.landscape import Landscape
 from jaxrel.economics.optimum import Optimum, concluded
 from jaxrel.economics.starts import End, Search, as_column, of_column
@@ -86,7 +86,8 @@ def solved_at(search: Search, methods: Sequence[_Method], end: End, values: Valu
 
 
 def _by_method(member: Member, methods: Sequence[_Method], given: Values) -> Indices:
-    of_source, found = dict(zip(member.sources, methods, strict=True)), {}
+    of_source = dict(zip(member.sources, methods, strict=True))
+    found: dict[Index, Any] = {}
     for method in dict.fromkeys(methods):
         sources = [source for source, own in of_source.items() if own == method]
         found |= zip(sources, _at_ratios(method, given, [k.ratio for k in sources]), strict=True)
