@@ -17,7 +17,12 @@ OWN = Model(
         "S": Variable("lognormal", mean=1, cov=0.3, renews=True),
     },
 )
-OBJECTIVES = {"renewal": {}, "serviceability": {"cf_c0": 0.5}}
+OBJECTIVES = {
+    "renewal": {},
+    "serviceability": {"cf_c0": 0.5},
+    "life-cycle": {"life": 10, "importance": 5},
+    "upgrade": {"life": 10, "p0": 2.0, "upgrade_cost": 0.05},
+}
 TOLERANCES = {"form": 1e-6, "sorm": 1e-6, "exact": 1e-5, "sampling": 0.02}
 
 
@@ -31,12 +36,13 @@ def assert_agree(model, tolerance=1e-6, **keys):
 
 @pytest.mark.parametrize(
     ("objective", "method"),
-    # test_pairs.py compares the two for every other objective and method.
-    [*(("renewal", method) for method in TOLERANCES), ("serviceability", "sorm")],
+    [(name, method) for name in ("renewal", "serviceability") for method in TOLERANCES]
+    + [("life-cycle", "exact"), ("upgrade", "exact")],  # these have only the quadrature
 )
-def test_by_every_method(objective, method):
+def test_every_objective_by_every_method(objective, method):
+    tolerance = 2e-3 if "life" in OBJECTIVES[objective] else TOLERANCES[method]
     keys = {"objective": objective, "method": method, **OBJECTIVES[objective]}
-    assert assert_agree(OWN, TOLERANCES[method], **keys) == ["ok"]
+    assert assert_agree(OWN, tolerance, **keys) == ["ok"]
 
 
 @pytest.mark.parametrize("method", ["form", "sorm"])  # test_pairs.py has the other two
