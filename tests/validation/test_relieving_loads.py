@@ -12,6 +12,7 @@ import jaxrel
 from jaxrel import InputError, JaxrelWarning, Model, Status, Variable
 from jaxrel.problem.making import make_problem
 from jaxrel.problem.validation import check_values, loads, relief
+from tests.oracles import lognormal_beta, slope
 
 VARIABLES = {
     "R": Variable("lognormal", mean=1, cov=0.15),
@@ -143,6 +144,22 @@ def test_the_functions_refuse_what_they_know_and_give_nan_for_what_is_traced():
     pf = integrate.quad(lambda s: largest.pdf(s) * resistance.cdf(1 + 0.5 * s), 0, 12)[0]
     assert harmed == pytest.approx(stats.norm.isf(pf), abs=0.06)  # FORM's error
     assert np.isnan(relieved)
+
+
+@pytest.mark.usefixtures("float64")
+def test_a_traced_parameter_may_be_one_whose_range_ends_at_a_whole_number():
+    """`v_r` may be anything from 0 on. A life of one year has the lognormal model's β."""
+    variables = {
+        "R": Variable("lognormal", mean=1, cov="v_r"),
+        "S": Variable("lognormal", mean=1, cov=0.3, renews=True),
+    }
+
+    def index(v_r):
+        model = Model("p * R - S", variables)
+        return jaxrel.lifetime_index(model, p=3, v_r=v_r, life=1, search="quick")
+
+    expected = slope(lambda v_r: lognormal_beta(3, v_r), 0.2)
+    assert jax.grad(index)(0.2) == pytest.approx(expected, rel=1e-5)
 
 
 def test_a_calibration_is_checked_at_its_answer():

@@ -59,7 +59,10 @@ class Scope:
     def overall(self) -> dict[str, Ends]:
         """The limits over all cells. A value that is not known may be any that its name allows."""
         return {
-            name: Ends(np.min(lower, initial=np.inf), np.max(upper, initial=-np.inf))
+            name: Ends(
+                np.asarray(lower, float).min(initial=np.inf),
+                np.asarray(upper, float).max(initial=-np.inf),
+            )
             for name, (lower, upper) in self._limits.items()
         }
 
