@@ -288,6 +288,7 @@ def test_only_what_has_changed_is_compiled(traced, h_c0, of_model, of_costs, of_
 
     assert kernels() == sorted(of_model + of_costs + of_both)
     assert kernels(v_r=np.linspace(0.1, 0.2, 20), omega=0.03) == []
+    assert kernels(h_c0=2, omega=np.divide(h_c0, 100)) == []
     assert kernels(construction_cost=f"{2 * own} + c1_c0 * p") == sorted(of_costs + of_both)
     assert kernels(scale=2 * own) == sorted(of_model + of_both)
 

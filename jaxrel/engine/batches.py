@@ -144,6 +144,16 @@ def with_retries(
     return found
 
 
+def suiting_any_axes(columns: Columns, shape: tuple[int, ...]) -> Columns:
+    """The columns, but for little work all in the full shape.
+
+    A kernel is quicker with scalars, but is compiled anew for each choice of the columns that vary.
+    """
+    if not _is_little_work.get():
+        return columns
+    return {name: np.broadcast_to(column, shape) for name, column in columns.items()}
+
+
 def varying(columns: Mapping[str, Any]) -> dict[str, int | None]:
     """The `in_axes` for `vmap` over columns, of which some may be scalars."""
     return {name: 0 if column.ndim else None for name, column in columns.items()}

@@ -23,6 +23,7 @@ from jaxrel.engine.batches import (
     batch_for,
     in_batches,
     kernel,
+    suiting_any_axes,
     take,
     varying,
 )
@@ -98,6 +99,7 @@ def settle(
 
     table = jax.device_put(Pieces(*map(padded, pieces)))
     indices = piece_of_cell.astype(np.int32, copy=False)
+    values = suiting_any_axes(values, indices.shape)
 
     def compute(rows: Rows) -> Results:
         return _settle.suiting_the_work()(

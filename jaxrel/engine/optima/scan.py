@@ -17,7 +17,16 @@ from jaxtyping import Bool, Float, Int
 
 from jaxrel.economics.costs import Costs
 from jaxrel.economics.dips import windows_of
-from jaxrel.engine.batches import Columns, Rows, batch_for, in_batches, kernel, take, varying
+from jaxrel.engine.batches import (
+    Columns,
+    Rows,
+    batch_for,
+    in_batches,
+    kernel,
+    suiting_any_axes,
+    take,
+    varying,
+)
 from jaxrel.engine.blocks import Block
 from jaxrel.engine.optima.newton import OptimumTask
 from jaxrel.formulas import Values
@@ -59,8 +68,8 @@ def scan_for_one_dip(task: OptimumTask, table: ScanTable, block: Block) -> np.nd
     """
     cells = block.cells_per_group
     width = max(width for width in task.row_widths if width <= cells or width == task.row_widths[0])
-    values = block.in_rows(task.parameters, width)
     curve_of_row = np.repeat(np.arange(block.groups), -(-cells // width))
+    values = suiting_any_axes(block.in_rows(task.parameters, width), (curve_of_row.size, width))
 
     def compute(rows: Rows) -> Array:
         log_p, beta = (part[curve_of_row[rows]] for part in table[1:])
