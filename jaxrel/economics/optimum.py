@@ -6,6 +6,7 @@ it, and the implicit function theorem gives it its derivatives. A grid has a sea
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -19,12 +20,13 @@ from jaxrel.economics.roughness import is_rough
 from jaxrel.formulas import Values
 from jaxrel.formulas.ratios import Ratios, divisors
 from jaxrel.numerics import normal
-from jaxrel.numerics.control import nan_unless
+from jaxrel.numerics.control import nan_unless, opened
 from jaxrel.numerics.minimise import Bounded, moving_minimum, settle_minimum
 from jaxrel.status import Status
 
 # A curve takes the parameters, and returns a function from p to β, its status, and perhaps more.
 Curve = Callable[[Values], Callable[[Array], tuple[Array, ...]]]
+_IndicesAt = Callable[[Array], Indices]
 _Pair = tuple[Array, Array]
 
 _NODES = 32  # in each window
@@ -60,12 +62,17 @@ class Optimum(NamedTuple):
     status: Array
 
 
-def _along_p(curve: Curve, ratios: Ratios, values: Values) -> Callable[[Array], Indices]:
+def _along_p(curve: Curve, ratios: Ratios, values: Values) -> tuple[_IndicesAt, _IndicesAt]:
+    """The indices as a function of p: with their derivatives in the parameters, and without.
+
+    Both come from one curve, since making it may take many runs of the method.
+    """
     at, each = jax.vmap(curve(values)), jnp.array(divisors(values, ratios))
-    return lambda p: Indices.of_calls(*at(p / each)[:2])
+    program, closed_over = opened(lambda p: Indices.of_calls(*at(p / each)[:2]), jnp.ones(()))
+    return partial(program, closed_over), partial(program, lax.stop_gradient(closed_over))
 
 
-def _posed(costs: Costs, indices_at: Callable[[Array], Indices], values: Values) -> Bounded:
+def _posed(costs: Costs, indices_at: _IndicesAt, values: Values) -> Bounded:
     """The cost against ln p, with the indices that it comes from."""
 
     def cost(log_p: Array) -> tuple[Array, Array, Array]:
@@ -84,7 +91,7 @@ def optimum(
     together with the indices that the curve must confirm there.
     """
     fixed = lax.stop_gradient(values)
-    fixed_indices_at = _along_p(curve, ratios, fixed)
+    indices_at, fixed_indices_at = _along_p(curve, ratios, values)
 
     _, lower, upper = posed = _posed(costs, fixed_indices_at, fixed)
     if known:
@@ -94,7 +101,7 @@ def optimum(
     is_defined = ~jnp.isnan(log_p)
     minimum = settle_minimum(posed, jnp.where(is_defined, log_p, lower))
 
-    log_p, *there = moving_minimum(_posed(costs, _along_p(curve, ratios, values), values), minimum)
+    log_p, *there = moving_minimum(_posed(costs, indices_at, values), minimum)
     p, indices = jnp.exp(log_p), Indices(*there)
     total = costs.total({**values, "p": p}, indices.probabilities)
     is_minimum = (lower < upper) & is_complete & is_defined
@@ -108,14 +115,14 @@ def optimum(
 def around_optimum(costs: Costs, curve: Curve, ratios: Ratios, values: Values) -> Values:
     """The values with `p_min` and `p_max` drawn in around the global minimum, if it has one."""
     fixed = lax.stop_gradient(values)
-    log_p, _ = _locate(costs, _along_p(curve, ratios, fixed), fixed, rounds=2)
+    log_p, _ = _locate(costs, _along_p(curve, ratios, fixed)[0], fixed, rounds=2)
     lower, upper = jnp.exp(log_p - _NEAR), jnp.exp(log_p + _NEAR)
     bounds = jnp.fmax(values["p_min"], lower), jnp.fmin(values["p_max"], upper)
     return {**values, "p_min": bounds[0], "p_max": bounds[1]}
 
 
 def _locate(
-    costs: Costs, indices_at: Callable[[Array], Indices], values: Values, rounds: int = 0
+    costs: Costs, indices_at: _IndicesAt, values: Values, rounds: int = 0
 ) -> tuple[Array, Array]:
     """ln p at the minimum, and whether every step of the cost could be followed."""
     count, usual_rounds = _IF_ROUGH if is_rough(costs) else _IF_PLAIN

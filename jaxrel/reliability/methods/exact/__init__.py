@@ -13,10 +13,11 @@ import numpy as np
 
 from jaxrel.formulas import Values
 from jaxrel.numerics.quadrature import CheckedRule, product_rule, sparse_rule
-from jaxrel.reliability.analysis import Analysis, Method, WindowRule, first_success
+from jaxrel.reliability.analysis import Analysis, Method, WindowRule
 from jaxrel.reliability.builtin import built_in_basis
 from jaxrel.reliability.design_points.locate import Approximation, Effort, Located, at_design_point
 from jaxrel.reliability.evaluator import Attempt, Estimate
+from jaxrel.reliability.fallback import through_jacobians
 from jaxrel.reliability.hazard_curves import rounded_off
 from jaxrel.reliability.methods.exact import over_table, quadrature
 from jaxrel.reliability.methods.exact.conditional import exact_by_conditioning
@@ -41,7 +42,12 @@ _TABLE_SPLITS = (1, 8)  # the finer is for a resistance that scatters little wit
 _MOST_FOR_GRIDS = 40  # variables; beyond that a sparse grid has more lines than Sobol needs
 
 
-def _attempts(analysis: Analysis) -> list[Attempt]:
+def _attempts(analysis: Analysis, *, are_all_compiled: bool = False) -> list[Attempt]:
+    """The attempts, of which one program compiles all, and a grid only those that it needs.
+
+    The last takes Sobol points after the full search. Where all are compiled, a retry that differs
+    from it only by a quicker search is not worth its compilation.
+    """
     model, system = analysis.model, system_of(analysis.model)
     has_edges = bool(corners_of(model).any()) or not is_smooth(model)
 
@@ -55,10 +61,12 @@ def _attempts(analysis: Analysis) -> list[Attempt]:
     general = by_sobol(Effort.THOROUGH)
     if system is None or len(random_variables(model)) == 1:
         return [general]
-    for_many = [] if analysis.thorough else [by_sobol(Effort.WIDE)]
+    for_many = [] if analysis.thorough or are_all_compiled else [by_sobol(Effort.WIDE)]
     if not (grids := _grids(model)):
-        quick = [by_sobol(Effort.QUICK)] * (system.is_series and not analysis.thorough)
-        return (quick or for_many) if analysis.only else [*quick, *for_many, general]
+        if analysis.thorough:
+            return [general]
+        first = by_sobol(Effort.QUICK if system.is_series else Effort.WIDE)
+        return [first] if analysis.only else [first, *for_many * system.is_series, general]
     effort = analysis.only or (Effort.THOROUGH if analysis.thorough else Effort.WIDE)
     for_one = [
         attempt(partial(quadrature.by_gauss_hermite, grid), effort, _lines_batch(grid))
@@ -145,7 +153,7 @@ def _lines_batch(grid: CheckedRule) -> int:
 
 def _in_one_program(analysis: Analysis, values: Values) -> Estimate:
     if not built_in_basis(analysis.model):
-        return first_success(analysis, values)
+        return through_jacobians(_attempts(analysis, are_all_compiled=True), values)
     # The finest conditional rule fails only on extreme inputs, and the lines are slow to compile.
     return Estimate(*analysis.attempts[len(_CONDITIONAL_RULES) - 1].solve(values))
 
