@@ -8,11 +8,14 @@ import hashlib
 from contextlib import suppress
 from pathlib import Path
 
+# A file that is added later matters only once one of these is changed to import it.
+_FILES = sorted(Path(__file__).parent.rglob("*.py"))
 
-def _stamps() -> dict[str, tuple[int, int, int]]:
+
+def _stamps() -> dict[Path, tuple[int, int, int]]:
     """The size and the times of change of each source file, or nothing if one is unreadable."""
     with suppress(OSError):
-        found = {str(path): path.stat() for path in Path(__file__).parent.rglob("*.py")}
+        found = {path: path.stat() for path in _FILES}
         return {path: (of.st_size, of.st_mtime_ns, of.st_ctime_ns) for path, of in found.items()}
     return {}
 
@@ -26,5 +29,5 @@ def is_as_imported() -> bool:
 
 def digest() -> str:
     """A digest of the files' contents, which is the same wherever they are installed."""
-    contents = (Path(path).read_bytes() for path in sorted(_AT_IMPORT))
+    contents = (path.read_bytes() for path in _AT_IMPORT)
     return hashlib.sha256(b"".join(contents)).hexdigest()

@@ -125,11 +125,12 @@ def _path(key: str) -> Path:
 
 
 def _delete_oldest(kept_in: Path) -> None:
-    entries = [(path.stat(), path) for path in kept_in.glob("*" + _SUFFIX)]
+    with os.scandir(kept_in) as files:  # there may be thousands, and `Path.glob` is slow
+        entries = [(file.stat(), file.path) for file in files if file.name.endswith(_SUFFIX)]
     total = 0
     for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
         if (total := total + status.st_size) > _MOST_BYTES:
-            path.unlink(missing_ok=True)
+            Path(path).unlink(missing_ok=True)
 
 
 @cache
