@@ -10,6 +10,7 @@ from hypothesis import settings
 from jaxrel.cli import main
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # spare threads would spin on the workers' cores
 os.environ["JAXREL_PROGRESS"] = "0"  # or what a test reads would depend on the machine's speed
 # Compiling takes most of the time, so the workers and their subprocesses share what is compiled.
 os.environ.setdefault("JAXREL_CACHE_DIR", str(Path(__file__).parents[1] / ".jaxrel_cache"))

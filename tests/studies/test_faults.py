@@ -13,13 +13,16 @@ from tests.oracles import statuses
 FAULTS = Path(__file__).parents[1] / "faults"
 EXPECTED = json.loads((FAULTS / "expected.json").read_text())
 QUICK = ("cost-", "total-cost")
+RUN_LONGER_THAN_THEY_COMPILE = ("band-optimum", "bounded-variables", "far-tail-stalls")
 
 
 @pytest.mark.parametrize(
     "name",
     [k if k.startswith(QUICK) else pytest.param(k, marks=pytest.mark.slow) for k in EXPECTED],
 )
-def test_the_right_value_or_a_flag_where_one_will_do(name, command, tmp_path, monkeypatch):
+def test_the_right_value_or_a_flag_where_one_will_do(name, command, tmp_path, monkeypatch, request):
+    if name in RUN_LONGER_THAN_THEY_COMPILE:
+        request.getfixturevalue("optimised")
     monkeypatch.chdir(tmp_path)
     expected = EXPECTED[name]
     _, run, study, *options = expected["command"].split()
