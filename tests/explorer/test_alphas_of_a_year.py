@@ -1,8 +1,7 @@
-"""`Target.alphas(year)`, against SciPy's search for the design point of that year's model."""
+"""`Target.alphas(year)`, against the design point of that year's model, worked out in NumPy."""
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
 
 import jaxrel
 
@@ -12,26 +11,22 @@ YEARLY = {"objective": "none", "outputs": "yearly", "p": 4, "life": 100, "load_t
 LOSS = {"loss_rate": 0.006, "v_k": 0.5, "loss_exponent": 1, "protected_years": 5}
 
 
-def lognormal(u, cov, mean=1):
-    spread = np.sqrt(np.log1p(cov**2))
-    return mean * np.exp(spread * u - spread**2 / 2)
+def spread(cov):
+    return np.sqrt(np.log1p(cov**2))
 
 
 def design_point(year, since_repair, rates=(0, np.inf)):
-    """The standard normal values of R, S and K, among the structures whose K is within `rates`."""
+    """The standard normal values of R, S and K, among the structures whose K is within `rates`.
 
-    def rate(u):
-        return lognormal(u[2], 0.5, 0.006)
-
-    def margin(u):
-        left = 1 - rate(u) * max(since_repair - 5, 0)
-        return 4 * left * lognormal(u[0], 0.15) - 1.004 ** (year - 1) * lognormal(u[1], 0.3)
-
-    held = [
-        {"type": "eq", "fun": margin},
-        {"type": "ineq", "fun": lambda u: np.log(rate(u) / np.clip(rates, 1e-9, 1)) * [1, -1]},
-    ]
-    return minimize(lambda u: u @ u, [-1, 3, 0], constraints=held, tol=1e-12).x
+    At a given K the margin is linear in ln R and ln S, so only K is searched, on a fine grid.
+    """
+    r, s, k = spread(0.15), spread(0.3), spread(0.5)
+    ends = np.log(np.clip(rates, 1e-4, 1) / 0.006) / k + k / 2
+    u_k = np.linspace(*ends, 100_001)
+    left = 1 - 0.006 * np.exp(k * u_k - k**2 / 2) * max(since_repair - 5, 0)
+    margin = np.log(4 * np.maximum(left, 1e-9) / 1.004 ** (year - 1)) + (s**2 - r**2) / 2
+    points = np.array([*np.outer([-r, s], margin / (r**2 + s**2)), u_k])
+    return points[:, np.argmin(np.linalg.norm(points, axis=0))]
 
 
 def check(alphas, u):
