@@ -78,5 +78,8 @@ def requirement_of(problem: Problem, life: ArrayLike = 1) -> RequiredIndex:
 
 def lifetime_analysis(problem: Problem) -> Analysis:
     """The analysis of `life` years without ageing, for any `load_rate`."""
-    model = with_annual_load(problem.model) if problem.counts_events else problem.model
-    return over_life(replace(problem.analysis, model=model))
+    of_events = over_life(problem.analysis)
+    if not problem.counts_events:
+        return of_events
+    # The rate changes only how often the load is drawn, so it must not change the method.
+    return over_life(replace(of_events, model=with_annual_load(problem.model)))

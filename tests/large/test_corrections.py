@@ -118,6 +118,7 @@ def test_only_tiles_with_a_rough_or_undefined_cost_are_done_again(
         ("member", True, "beta_opt", None),
         ("ninth-curve", False, "cost_opt", 1.78382),
         ("threshold", False, "beta", 3.5),
+        ("life-at-a-rate", False, "beta_life", 3),
     ],
 )
 def test_a_run_of_the_second_release_is_finished(tmp_path, computed, name, is_kept, result, first):
@@ -150,6 +151,7 @@ HAZARD = member(load={"dist": "hazard", "values": [0.1, 1, 9], "rates": [0.1, 1e
 ENDING = {"dist": "hazard", "values": [0.1, 1, 9], "rates": [0.1, 1e-3, 0]}
 TABLE = {"f": {"table": {"x": [0, 1, 2, 9], "y": [0, 1, 3, 9]}}}
 IN_MONEY = {"construction_cost": "1e6 + 3e4 * p", "units": {"cost": "EUR"}}
+FOR_LIFE = {"objective": "required", "beta_life_required": 3, "life": 50, "load_rate": 3}
 BUMP = member("p * R + exp(-(p - 2)**2) - S")
 
 
@@ -187,6 +189,11 @@ BUMP = member("p * R + exp(-(p - 2)**2) - S")
         ("table-shape", {"model": HAZARD}, False),
         ("hazard-end", {"model": HAZARD}, False),
         ("hazard-end", {"model": member(load=ENDING)}, True),
+        ("life-at-a-rate", FOR_LIFE, True),
+        ("life-at-a-rate", FOR_LIFE | {"load_rate": 1}, False),
+        ("life-at-a-rate", FOR_LIFE | {"method": "exact"}, False),
+        ("life-at-a-rate", FOR_LIFE | {"model": member()}, False),
+        ("life-at-a-rate", FOR_LIFE | {"load_trend": 0.01}, False),
     ],
 )
 def test_a_correction_outdates_only_what_it_may_change(name, keys, is_outdated):

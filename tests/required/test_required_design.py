@@ -85,6 +85,16 @@ def test_a_target_for_the_life():
     assert found.beta_life_required.reference_period == "the life"
 
 
+def test_a_target_for_the_life_counts_the_load_events_of_that_life():
+    keys = {"beta_life_required": 3, "life": 50, "load_rate": [0.2, 1, 3], "outputs": "lifetime"}
+    found = jaxrel.sweep(objective="required", **keys)
+    reached = [
+        ndtri(standing(p, n)) for p, n in zip(found.p_required.values, (10, 50, 150), strict=True)
+    ]
+    np.testing.assert_allclose(reached, 3, atol=1e-5)
+    np.testing.assert_allclose(found.beta_life, 3, atol=1e-5)
+
+
 def test_a_structure_that_ages_has_the_target_in_its_worst_year():
     keys = {"objective": "required", "life": 30, "load_trend": 0.01, "beta_required": 4}
 

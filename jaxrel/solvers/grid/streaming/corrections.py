@@ -156,6 +156,14 @@ def _interpolated_the_governing_year(study: Study) -> bool:
     return is_sought and not _AGEING.isdisjoint(study.parameters)
 
 
+def _met_a_target_for_the_life_by_form(study: Study) -> bool:
+    """Whether a `load_rate` cost the lognormal model its exact index for the life."""
+    if not (study.has_load_rate and "beta_life_required" in study.parameters):
+        return False
+    is_approximate = study.settings.method != "exact" and not study.problem.changes_with_the_years
+    return is_approximate and study.problem.analysis.is_linear
+
+
 def _ages(study: Study, fields: Fields) -> bool:
     """Whether a cell has a loss or a trend, without which the first year always governs."""
     stated = _AGEING.intersection(study.parameters)
@@ -281,6 +289,7 @@ CORRECTIONS = (
         new_results=r"(beta_robust|robust_loss)(_error)?",
     ),
     Correction("governing-year", _interpolated_the_governing_year, _ages),
+    Correction("life-at-a-rate", _met_a_target_for_the_life_by_form),
 )
 
 
