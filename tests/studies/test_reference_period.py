@@ -38,6 +38,22 @@ def periods(result):
     return {k: v.reference_period for k, v in result.items() if "reference_period" in v.attrs}
 
 
+@pytest.mark.usefixtures("float64")
+def test_the_functions_over_time_take_the_rate():
+    rates = np.array(RATES)
+    of_life = jaxrel.lifetime_index(p=4, life=50, load_rate=rates)
+    assert_allclose(of_life, [-ndtri(pf_over(50 * rate, 4)) for rate in RATES], atol=1e-5)
+    by_year_2 = jaxrel.yearly_indices(p=4, years=2, load_rate=rates).cumulative[:, 1]
+    assert_allclose(by_year_2, [-ndtri(pf_over(2 * rate, 4)) for rate in RATES], atol=1e-3)
+
+
+@pytest.mark.usefixtures("float64")
+def test_they_do_not_apply_it_again_to_a_model_that_reads_it():
+    load = jaxrel.Variable("normal", mean=0, std=1, maximum_of="load_rate", renews=True)
+    found = jaxrel.lifetime_index(jaxrel.Model("p - S", {"S": load}), p=4, life=5, load_rate=3)
+    assert found == pytest.approx(ndtri(ndtr(4) ** 15), abs=1e-6)
+
+
 def test_the_lqi_is_on_the_annual_rate():
     result = jaxrel.sweep(outputs="life-safety-rules", k1=1e-4, load_rate=RATES)
     p_acc = np.array([acceptable_p(rate) for rate in RATES])

@@ -13,9 +13,9 @@ from jaxrel.formulas import FormulaLike, Values
 from jaxrel.numerics import normal
 from jaxrel.problem.making import make_problem
 from jaxrel.problem.problem import Problem
+from jaxrel.problem.requirement import lifetime_analysis
 from jaxrel.quantities import describe
 from jaxrel.reliability.ageing.indices import OfTheLife, YearByYear, resolved
-from jaxrel.reliability.ageing.lifetime import over_life
 from jaxrel.reliability.analysis import Analysis, check_has_quick_search
 from jaxrel.reliability.builtin import as_model, is_built_in
 from jaxrel.reliability.design_points.first_order import DesignPoint
@@ -128,7 +128,7 @@ def lifetime_index(
         precision: The coefficient of variation of a sampled Pf.
         seed: The random seed for sampling.
         search: "full", or "quick", which compiles far less and gives NaN for a case in doubt.
-        **parameters: `p`, and any others that the model reads. Arrays broadcast.
+        **parameters: `p`, any others that the model reads, and any `load_rate`. Arrays broadcast.
 
     Returns:
         β for the whole life, in the shape of the parameters. It is NaN where the method fails.
@@ -139,10 +139,10 @@ def lifetime_index(
     """
     only = only_search(search, parameters)
     keys: dict[str, Any] = {"method": method, "precision": precision, "seed": seed, "only": only}
-    problem = make_problem(as_model(model), parameters, objective="none", **keys)
+    problem = _over_time(as_model(model), parameters, **keys)
     given = {**parameters, "life": life}
     if not problem.reads_year:
-        return _index(problem, over_life(problem.analysis), given, over_time=True)
+        return _index(problem, lifetime_analysis(problem), given, over_time=True)
     return _over_the_years(problem, OfTheLife(problem.ageing(life)), given)[..., 1]
 
 
@@ -164,7 +164,8 @@ def yearly_indices(
         resistance_left: An expression or a function in `loss`, in place of 1 − loss.
         visit_years: The years of the visits since construction, in place of `visit_interval`.
         search: "full" or "quick". They are alike here, since the years need no design point.
-        **parameters: `p`, those of the model, and those of ageing, such as `loss_rate`.
+        **parameters: `p`, those of the model, any `load_rate`, and those of ageing, such as
+            `loss_rate`.
 
     Returns:
         `YearlyIndices`, in the shape of the parameters and a last dimension of years.
@@ -177,10 +178,16 @@ def yearly_indices(
     only_search(search, parameters)
     describe("life").check(years, "years")
     keys: dict[str, Any] = {"resistance_left": resistance_left, "visit_years": visit_years}
-    problem = make_problem(as_model(model), parameters, objective="none", **keys)
+    problem = _over_time(as_model(model), parameters, **keys)
     ageing = replace(problem.ageing(), years=int(years))
     beta = _over_the_years(problem, YearByYear(ageing), {**parameters, "life": ageing.years})
     return YearlyIndices(*jnp.split(beta, 3, axis=-1)[:2])
+
+
+def _over_time(model: Model, parameters: Values, **keys: Any) -> Problem:
+    """The problem of a given design over time. A model that reads `load_rate` applies it itself."""
+    counts_events = "load_rate" in parameters and "load_rate" not in model.parameters
+    return make_problem(model, parameters, objective="none", counts_events=counts_events, **keys)
 
 
 def _over_the_years(problem: Problem, evaluator: OfTheLife | YearByYear, given: Values) -> Array:
