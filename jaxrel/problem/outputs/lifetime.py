@@ -1,7 +1,5 @@
 """The output "lifetime": β over the whole life, with and without the years' dependence."""
 
-from dataclasses import replace
-
 import numpy as np
 from jax import Array
 
@@ -11,10 +9,10 @@ from jaxrel.engine.rates import computed, plain
 from jaxrel.numerics import normal
 from jaxrel.problem.methods_used import OVER_THE_YEARS, method_of, reported_method
 from jaxrel.problem.problem import Output, Problem
+from jaxrel.problem.requirement import lifetime_analysis
 from jaxrel.problem.solution import Solution, indices, joint_status, within_tables
 from jaxrel.problem.stage import Job, Stage
 from jaxrel.problem.validation.lifetime import not_above_annual
-from jaxrel.problem.years import with_annual_load
 from jaxrel.reliability.ageing.indices import OfTheLife, resolved
 from jaxrel.reliability.ageing.lifetime import over_life
 from jaxrel.status import Status
@@ -29,10 +27,9 @@ def _stage(problem: Problem) -> Stage:
         return Stage((), _of_governing_year, _INDEPENDENT, methods=_compounding(OVER_THE_YEARS))
     if problem.changes_with_the_years:
         return _of_ageing(problem)
-    analysis, counts_events = problem.analysis, problem.counts_events
-    if counts_events and "life" in problem.model.parameters:  # there, life must stay in years
-        analysis, counts_events = replace(analysis, model=with_annual_load(problem.model)), False
-    longer = over_life(analysis)
+    # The number of events takes the place of `life`, unless the model reads that in years.
+    counts_events = problem.counts_events and "life" not in problem.model.parameters
+    longer = over_life(problem.analysis) if counts_events else lifetime_analysis(problem)
 
     def compute(job: Job) -> Results:
         grid, events = job.at_design, job.grid.value("life")

@@ -139,7 +139,7 @@ def lifetime_index(
     """
     only = only_search(search, parameters)
     keys: dict[str, Any] = {"method": method, "precision": precision, "seed": seed, "only": only}
-    problem = _over_time(as_model(model), parameters, **keys)
+    problem = _problem_over_time(as_model(model), parameters, **keys)
     given = {**parameters, "life": life}
     if not problem.reads_year:
         return _index(problem, lifetime_analysis(problem), given, over_time=True)
@@ -178,13 +178,13 @@ def yearly_indices(
     only_search(search, parameters)
     describe("life").check(years, "years")
     keys: dict[str, Any] = {"resistance_left": resistance_left, "visit_years": visit_years}
-    problem = _over_time(as_model(model), parameters, **keys)
+    problem = _problem_over_time(as_model(model), parameters, **keys)
     ageing = replace(problem.ageing(), years=int(years))
     beta = _over_the_years(problem, YearByYear(ageing), {**parameters, "life": ageing.years})
     return YearlyIndices(*jnp.split(beta, 3, axis=-1)[:2])
 
 
-def _over_time(model: Model, parameters: Values, **keys: Any) -> Problem:
+def _problem_over_time(model: Model, parameters: Values, **keys: Any) -> Problem:
     """The problem of a given design over time. A model that reads `load_rate` applies it itself."""
     counts_events = "load_rate" in parameters and "load_rate" not in model.parameters
     return make_problem(model, parameters, objective="none", counts_events=counts_events, **keys)
